@@ -1,0 +1,3 @@
+from walras.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,43 @@
+"""The `walras` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from walras.errors import InputError, WalrasError
+
+COMMANDS = {
+    "serve": "run the service",
+    "demo": "run the service with simulated teams, and watch it learn",
+    "apply": "make a pool match a YAML or JSON file",
+    "load": "load tenants, past measurements or capacity from a CSV file",
+    "status": "show a pool's health, prices and allocations",
+    "report": "post one measurement of a job's performance",
+    "sync": "enforce the allocations in Kubernetes, Kueue or Slurm",
+    "collect": "turn Prometheus queries into feedback",
+    "simulate": "run the paper's experiments, or estimate your own cluster's gain",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="walras", description="Resource allocation for shared clusters.")
+    parser.add_argument("--version", action="version", version=f"walras {version('walras')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        # Only the chosen command is imported: `walras report` must not pay for the solver.
+        if words[:1] == [name]:
+            module = import_module(f"walras.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(words)
+    try:
+        return args.run(args) or 0
+    except WalrasError as error:
+        print(f"walras {args.command}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,111 @@
+"""What goes into an epoch and what comes out. Amounts are in each resource's base unit."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from walras.arrays import Floats, Ints, Mask, NamedArrays
+from walras.learning.paper.settings import PaperSettings
+from walras.market.types import Certificate
+from walras.market.utilities import Family
+
+Status = Literal["solved", "warmup", "paused", "fallback"]
+
+DEFAULT_MAX_MOVEMENT = 0.1
+DEFAULT_SILENT_AFTER = 10
+
+
+@dataclass(frozen=True)
+class Pool:
+    resources: tuple[str, ...]
+    capacity: Floats  # (m,), as configured: the step rounds it down
+    unit: Floats  # (m,)
+    step: Floats  # (m,), 0 where divisible
+    seed: int = 0  # not negative
+    learner: Literal["safe", "paper"] = "safe"
+    paper: PaperSettings = field(default_factory=PaperSettings)
+    max_movement: float = (
+        DEFAULT_MAX_MOVEMENT  # the share of any one resource that trade may move in an epoch
+    )
+    silent_after: int = DEFAULT_SILENT_AFTER  # epochs without a report
+    paused: bool = False
+
+
+@dataclass(frozen=True)
+class Tenants:
+    """One row per tenant, sorted by name."""
+
+    names: tuple[str, ...]
+    ids: Ints  # (n,), unique and never used again: what is learned belongs to an id, not to a name
+    weight: Floats  # (n,)
+    endowment: Floats  # (n, m)
+    minimum: Floats  # (n, m)
+    limit: Floats  # (n, m), infinite where unbounded
+    demand: Floats  # (n, m), infinite where unbounded
+    minimize: Mask  # (n,)
+    pinned: Mask  # (n,), held at the entitlement by the operator
+    family: Ints  # (n,), Family values
+    rho: Floats  # (n,), 1 unless CES
+    f: Floats  # (n, m), 1 unless Amdahl
+    theta: Floats  # (n, m), all 0 where it is to be learned
+
+    @property
+    def learning(self) -> Mask:
+        return ~self.theta.any(axis=1)
+
+    @classmethod
+    def default(cls, names: tuple[str, ...], resources: int) -> "Tenants":
+        """Tenants configured as `{}`: equal shares and unknown utilities."""
+        n, shape = len(names), (len(names), resources)
+        return cls(
+            names=names,
+            ids=np.arange(n),
+            weight=np.ones(n),
+            endowment=np.zeros(shape),
+            minimum=np.zeros(shape),
+            limit=np.full(shape, np.inf),
+            demand=np.full(shape, np.inf),
+            minimize=np.zeros(n, bool),
+            pinned=np.zeros(n, bool),
+            family=np.full(n, int(Family.AUTO)),
+            rho=np.ones(n),
+            f=np.ones(shape),
+            theta=np.zeros(shape),
+        )
+
+
+@dataclass(frozen=True)
+class State:
+    """All that one epoch hands to the next, as plain data. `State()` precedes the first epoch."""
+
+    epoch: int = 0
+    header: dict[str, Any] = field(default_factory=dict)  # JSON, with the format's version
+    arrays: NamedArrays = field(default_factory=dict)  # numeric or boolean, of any shape
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A published allocation. Rows follow `Tenants`; NaN stands for unknown, only where noted."""
+
+    number: int
+    status: Status
+    warnings: tuple[str, ...]
+    certificate: Certificate | None
+    prices: Floats  # (m,), per `unit`
+    capacity: Floats  # (m,), rounded down to the step
+    movement: Floats  # (m,), sum of |change of amounts| / 2 / capacity
+    budgets: Floats  # (n,)
+    entitlement: Floats  # (n, m)
+    equilibrium: Floats  # (n, m)
+    amounts: Floats  # (n, m)
+    minimum: Floats  # (n, m), the operator's, after any shrinking and cut to the limit
+    floor: Floats  # (n, m), the minimum that the market used: raised for silent, guarded and pinned tenants
+    limit: Floats  # (n, m), the lesser of limit and demand; infinite where unbounded
+    silent: Mask  # (n,)
+    guarded: Mask  # (n,)
+    pinned: Mask  # (n,)
+    performance: Floats  # (n,), the mean of the reports new to this epoch, or NaN
+    predicted_gain: Floats  # (n,), modelled performance over that at the entitlement, or NaN
+    measured_gain: Floats  # (n,), the same from recent reports, or NaN
+    measured_gain_error: Floats  # (n,), its standard error, or NaN

@@ -1,0 +1,1 @@
+"""Learners: from reports to the utilities that an epoch trades on. Arrays alone."""

@@ -1,0 +1,1 @@
+"""The exchange economy, on arrays alone."""
