@@ -1,0 +1,68 @@
+"""What the epoch trades on: given utilities and learned ones, as one proposal for the whole pool."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from walras.arrays import Floats, Ints, NamedArrays
+from walras.epoch.memory import learner_of, memorise, recall, reports_for, situation_of
+from walras.epoch.terms import Terms
+from walras.epoch.types import Pool, State, Tenants
+from walras.learning.interface import Proposal, Reports
+from walras.market.utilities import Utilities
+
+
+def beliefs_of(
+    pool: Pool,
+    tenants: Tenants,
+    terms: Terms,
+    state: State,
+    held: Floats,
+    reports: Reports,
+    history: Reports | None,
+) -> tuple[Proposal, NamedArrays]:
+    """A proposal with a row for every tenant, and the learner's memory for the next state."""
+    learning = tenants.learning
+    rows = np.flatnonzero(learning)
+    if len(rows) == 0:
+        return _given(pool, tenants, terms, np.flatnonzero(~learning)), {}
+    number = state.epoch + 1
+    proposal, memory = learner_of(pool).propose(
+        recall(pool, tenants, state, rows),
+        situation_of(pool, tenants, terms, held, number, rows),
+        reports_for(learning, reports, history),
+        np.random.default_rng([pool.seed, number]),
+    )
+    if not learning.all():
+        others = np.flatnonzero(~learning)
+        order = np.argsort(np.concatenate([rows, others]))
+        proposal = _merged(proposal, _given(pool, tenants, terms, others), order)
+    return proposal, memorise(tenants, rows, memory)
+
+
+def given_utilities(pool: Pool, tenants: Tenants, rows: Ints) -> Utilities:
+    family, theta, rho, f = tenants.family[rows], tenants.theta[rows], tenants.rho[rows], tenants.f[rows]
+    return Utilities.declared(family, theta, rho, f, pool.unit)
+
+
+def _given(pool: Pool, tenants: Tenants, terms: Terms, rows: Ints) -> Proposal:
+    nobody, unknown = np.zeros(len(rows), bool), np.full(len(rows), np.nan)
+    return Proposal(given_utilities(pool, tenants, rows), terms.minimum[rows], nobody, nobody, *[unknown] * 3)
+
+
+def _merged(learned: Proposal, given: Proposal, order: Ints) -> Proposal:
+    def both(name: str) -> NDArray[Any]:
+        return np.concatenate([getattr(learned, name), getattr(given, name)])[order]
+
+    return Proposal(
+        utilities=Utilities.stacked([learned.utilities, given.utilities]).take(order),
+        floor=both("floor"),
+        silent=both("silent"),
+        guarded=both("guarded"),
+        predicted_gain=both("predicted_gain"),
+        measured_gain=both("measured_gain"),
+        measured_gain_error=both("measured_gain_error"),
+        opening=learned.opening,
+        warnings=learned.warnings,
+    )

@@ -1,0 +1,117 @@
+"""Hand a learner its memory, its situation and its reports, for today's tenants and resources."""
+
+import numpy as np
+
+from walras.arrays import Floats, Ints, Mask, NamedArrays
+from walras.epoch.carry import former_columns, former_rows, is_identity
+from walras.epoch.terms import Terms
+from walras.epoch.types import Pool, State, Tenants
+from walras.learning.interface import Learner, Memory, Reports, Situation
+from walras.learning.paper.learner import PaperLearner
+from walras.learning.safe import SafeLearner
+from walras.market.utilities import Family
+
+MEMORY_PREFIX = "memory/"
+
+
+def learner_of(pool: Pool) -> Learner:
+    return PaperLearner(pool.paper) if pool.learner == "paper" else SafeLearner()
+
+
+def needs_history(pool: Pool, tenants: Tenants, state: State) -> Mask:
+    """The tenants (n,) whose earlier reports the next step must be given again."""
+    needed = tenants.learning
+    if learner_of(pool).rereads_history:
+        return needed
+    rows = np.flatnonzero(needed)
+    needed[rows] = _remembered_rows(pool, tenants, state, rows) < 0
+    return needed & (former_rows(state.arrays.get("ids"), tenants.ids) >= 0)
+
+
+def recall(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> Memory:
+    """The memory of these learning tenants; blank where there is none, or it no longer applies."""
+    learner = learner_of(pool)
+    places = _remembered_rows(pool, tenants, state, rows)
+    remembered = places >= 0
+    if not remembered.any():
+        return learner.blank(len(rows), len(pool.resources))
+
+    memory = {
+        name.removeprefix(MEMORY_PREFIX): array
+        for name, array in state.arrays.items()
+        if name.startswith(MEMORY_PREFIX)
+    }
+    if not is_identity(places, len(state.arrays["model/ids"])):
+        memory = {name: array[places] for name, array in memory.items()}
+    columns = former_columns(state, pool)
+    if not is_identity(columns, len(state.header["resources"])):
+        memory = learner.with_resources(memory, columns)
+    if not remembered.all():
+        for name, blank in learner.blank(int((~remembered).sum()), len(pool.resources)).items():
+            memory[name][~remembered] = blank
+    return memory
+
+
+def memorise(tenants: Tenants, rows: Ints, memory: Memory) -> NamedArrays:
+    """The memory, with the model that it was learned under."""
+    model = {
+        f"model/{name}": getattr(tenants, name)[rows] for name in ("ids", "family", "rho", "f", "minimize")
+    }
+    return model | {MEMORY_PREFIX + name: array for name, array in memory.items()}
+
+
+def _remembered_rows(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> Ints:
+    """Each tenant's row in the stored memory, or -1 if it has none under its present family and goal."""
+    if state.header.get("learner") != pool.learner or "model/ids" not in state.arrays:
+        return np.full(len(rows), -1)
+    places = former_rows(state.arrays["model/ids"], tenants.ids[rows])
+    valid = places >= 0
+    for name in ("family", "rho", "minimize"):
+        valid &= state.arrays[f"model/{name}"][places] == getattr(tenants, name)[rows]
+    columns = former_columns(state, pool)
+    same_f = state.arrays["model/f"][places][:, columns] == tenants.f[rows]
+    valid &= (same_f | (columns < 0)).all(axis=1)
+    # A declared family counts in `unit`, so another unit is another model.
+    if ((np.take(state.header["unit"], columns) != pool.unit) & (columns >= 0)).any():
+        valid &= tenants.family[rows] == Family.AUTO
+    return np.where(valid, places, -1)
+
+
+def situation_of(
+    pool: Pool, tenants: Tenants, terms: Terms, held: Floats, number: int, rows: Ints
+) -> Situation:
+    return Situation(
+        epoch=number,
+        pool_size=len(tenants.names),
+        position=rows,
+        silent_after=pool.silent_after,
+        capacity=terms.capacity,
+        unit=pool.unit,
+        step=pool.step,
+        entitlement=terms.entitlement[rows],
+        minimum=terms.minimum[rows],
+        limit=terms.usable[rows],
+        held=held[rows],
+        family=tenants.family[rows],
+        rho=tenants.rho[rows],
+        f=tenants.f[rows],
+        minimize=tenants.minimize[rows],
+    )
+
+
+def reports_for(learning: Mask, reports: Reports, history: Reports | None) -> Reports:
+    """The learning tenants' reports, oldest first, with rows counted among those tenants alone."""
+    if history is not None and len(history.value):
+        reports = Reports(
+            np.concatenate([history.tenant, reports.tenant]),
+            np.concatenate([history.epoch, reports.epoch]),
+            np.concatenate([history.amounts, reports.amounts]),
+            np.concatenate([history.value, reports.value]),
+        )
+    if learning.all():
+        return reports
+    kept = learning[reports.tenant]
+    rows = np.cumsum(learning) - 1
+    return Reports(
+        rows[reports.tenant[kept]], reports.epoch[kept], reports.amounts[kept], reports.value[kept]
+    )

@@ -1,0 +1,50 @@
+"""Decide what moves at once and what moves within the pool's bound."""
+
+import numpy as np
+
+from walras.arrays import Floats, Mask
+from walras.epoch.carry import Previous
+from walras.epoch.terms import Terms
+from walras.epoch.types import Pool, Tenants
+from walras.market.damping import approach, settle
+from walras.market.types import Market
+
+# How far under its own quota's utility another tenant's urgent change may leave a tenant before that
+# tenant is moved at once too. A sampled utility is uncertain by more than this; a given one is exact.
+SAMPLED_TOLERANCE = 5e-3
+GIVEN_TOLERANCE = 1e-9
+# An amount this close to a bound, as a share of capacity, was at that bound.
+AT_BOUND = 1e-7
+
+
+def paced(
+    pool: Pool, tenants: Tenants, terms: Terms, previous: Previous, market: Market, equilibrium: Floats
+) -> Floats:
+    """The shares to publish, before rounding."""
+    if not previous.same_capacity:
+        return equilibrium
+    urgent = _urgent(tenants, terms, previous)
+    start = settle(market, previous.shares, equilibrium, urgent, _assured(tenants, terms, previous, market))
+    shares = approach(start, equilibrium, terms.capacity, pool.max_movement)
+    return np.clip(shares, market.minimum, market.limit)
+
+
+def _urgent(tenants: Tenants, terms: Terms, previous: Previous) -> Mask:
+    """Newcomers, and tenants for whom a minimum, limit or demand that matters has changed."""
+    near = AT_BOUND * terms.capacity
+    limit_matters = previous.shares >= np.minimum(terms.limit, previous.limit) - near
+    minimum_matters = previous.shares <= np.maximum(terms.minimum, previous.minimum) + near
+    changed = (limit_matters & (terms.limit != previous.limit)) | (
+        minimum_matters & (terms.minimum != previous.minimum)
+    )
+    return ~previous.present | changed.any(axis=1) | (tenants.pinned & ~previous.pinned)
+
+
+def _assured(tenants: Tenants, terms: Terms, previous: Previous, market: Market) -> Floats:
+    """The utility of each own quota; less in proportion for a tenant that already stood below it."""
+    utility = market.utilities.utility
+    own = utility(terms.own_quota)
+    own_before = own if np.array_equal(previous.own_quota, terms.own_quota) else utility(previous.own_quota)
+    with np.errstate(all="ignore"):
+        standing = np.fmin(utility(previous.shares) / own_before, 1.0)
+    return own * standing * (1 - np.where(tenants.learning, SAMPLED_TOLERANCE, GIVEN_TOLERANCE))

@@ -1,0 +1,154 @@
+"""The step itself: learn, solve, pace, round."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.epoch.beliefs import beliefs_of
+from walras.epoch.carry import previous_of, state_after
+from walras.epoch.memory import learner_of
+from walras.epoch.pacing import paced
+from walras.epoch.terms import Terms, terms_of
+from walras.epoch.types import Epoch, Pool, State, Status, Tenants
+from walras.learning.interface import Proposal, Reports
+from walras.market.damping import movement
+from walras.market.rounding import round_in_turns, trim_to_capacity
+from walras.market.solver import solve
+from walras.market.types import Certificate, Equilibrium, Market, SolverError
+from walras.market.utilities import Family
+
+Solver = Callable[[Market], Equilibrium]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    status: Status
+    equilibrium: Floats
+    prices: Floats  # per base unit
+    budgets: Floats
+    certificate: Certificate | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def step(
+    pool: Pool,
+    tenants: Tenants,
+    state: State,
+    reports: Reports,
+    history: Reports | None = None,
+    solver: Solver = solve,
+) -> tuple[Epoch, State]:
+    """Compute the next epoch. `history` holds the earlier reports of the tenants in `needs_history`."""
+    terms = terms_of(pool, tenants)
+    previous = previous_of(pool, tenants, terms, state)
+    proposal, memory = beliefs_of(pool, tenants, terms, state, previous.shares, reports, history)
+    market = _market(tenants, terms, proposal)
+    outcome = _outcome(pool, terms, proposal, market, solver)
+
+    shares = outcome.equilibrium
+    if outcome.status == "warmup" and proposal.opening is not None:
+        shares = _opening_within_bounds(proposal.opening, tenants, terms, market)
+    elif outcome.status == "solved" and learner_of(pool).damped:
+        shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium)
+    shares = trim_to_capacity(shares, terms.capacity, terms.minimum, pool.step)
+    amounts, remainder = round_in_turns(
+        shares, pool.step, terms.capacity, previous.amounts, previous.remainder
+    )
+
+    number = state.epoch + 1
+    epoch = Epoch(
+        number=number,
+        status=outcome.status,
+        warnings=terms.warnings + proposal.warnings + outcome.warnings,
+        certificate=outcome.certificate,
+        prices=outcome.prices * pool.unit,
+        capacity=terms.capacity,
+        movement=movement(previous.amounts if state.epoch else amounts, amounts, terms.capacity),
+        budgets=outcome.budgets,
+        entitlement=terms.entitlement,
+        equilibrium=outcome.equilibrium,
+        amounts=amounts,
+        minimum=terms.minimum,
+        floor=market.minimum,
+        limit=terms.limit,
+        silent=proposal.silent,
+        guarded=proposal.guarded,
+        pinned=tenants.pinned,
+        performance=_mean_reports(reports, len(tenants.names)),
+        predicted_gain=_predicted_gain(tenants, terms, proposal, market, shares),
+        measured_gain=proposal.measured_gain,
+        measured_gain_error=proposal.measured_gain_error,
+    )
+    carried = {"shares": shares, "amounts": amounts, "remainder": remainder}
+    return epoch, state_after(number, pool, tenants, terms, carried | memory)
+
+
+def solve_once(pool: Pool, tenants: Tenants) -> Epoch:
+    """A market with no past and no future."""
+    return step(pool, tenants, State(), Reports.none(len(pool.resources)))[0]
+
+
+def warm_up() -> None:
+    """Run a toy pool, so that the first real epoch does not wait for the kernels to compile."""
+    pool = Pool(("a", "b"), capacity=np.full(2, 2.0), unit=np.ones(2), step=np.zeros(2))
+    learning = Tenants.default(("x", "y"), 2)
+    epoch, state = step(pool, learning, State(), Reports.none(2))
+    step(pool, learning, state, Reports(np.arange(2), np.ones(2, np.int64), epoch.amounts, np.ones(2)))
+    solve_once(pool, replace(learning, family=np.array([Family.LINEAR, Family.AMDAHL]), theta=np.eye(2) + 1))
+
+
+def _market(tenants: Tenants, terms: Terms, proposal: Proposal) -> Market:
+    pinned = tenants.pinned[:, None]
+    floor = np.clip(proposal.floor, terms.minimum, terms.own_quota)
+    return Market(
+        proposal.utilities.restricted_to(terms.usable > 0),
+        terms.entitlement,
+        minimum=np.where(pinned, terms.own_quota, floor),
+        limit=np.where(pinned, terms.own_quota, terms.limit),
+    )
+
+
+def _outcome(pool: Pool, terms: Terms, proposal: Proposal, market: Market, solver: Solver) -> _Outcome:
+    if pool.paused:
+        return _without_trade("paused", terms)
+    if proposal.opening is not None:
+        return _without_trade("warmup", terms)
+    try:
+        answer = solver(market)
+    except SolverError as error:
+        warning = f"the solver failed, so every tenant has its entitlement: {error}"
+        return replace(_without_trade("fallback", terms), warnings=(warning,))
+    return _Outcome("solved", answer.allocation, answer.prices, answer.budgets, answer.certificate)
+
+
+def _without_trade(status: Status, terms: Terms) -> _Outcome:
+    exists = terms.capacity > 0
+    prices = exists / np.where(exists, terms.capacity * exists.sum(), 1.0)
+    return _Outcome(status, terms.own_quota, prices, terms.entitlement @ prices)
+
+
+def _opening_within_bounds(opening: Floats, tenants: Tenants, terms: Terms, market: Market) -> Floats:
+    """Minimums and pins come first; the opening phase hands out the rest."""
+    kept = np.where(tenants.pinned[:, None], terms.own_quota, terms.minimum)
+    free = np.maximum(terms.capacity - kept.sum(axis=0), 0) / np.where(terms.capacity > 0, terms.capacity, 1)
+    return np.minimum(kept + opening * free, market.limit)
+
+
+def _mean_reports(reports: Reports, tenants: int) -> Floats:
+    counts = np.bincount(reports.tenant, minlength=tenants)
+    # Divided before they are summed, so that huge values cannot overflow.
+    means = np.bincount(reports.tenant, reports.value / counts[reports.tenant], minlength=tenants)
+    return np.where(counts > 0, means, np.nan)
+
+
+def _predicted_gain(
+    tenants: Tenants, terms: Terms, proposal: Proposal, market: Market, shares: Floats
+) -> Floats:
+    learning = tenants.learning
+    if learning.all():
+        return proposal.predicted_gain
+    with np.errstate(all="ignore"):
+        gain = market.utilities.utility(shares) / market.utilities.utility(terms.own_quota)
+    return np.where(learning, proposal.predicted_gain, np.where(np.isfinite(gain), gain, np.nan))

@@ -1,0 +1,52 @@
+"""Approach a new equilibrium at a bounded pace, since moving a resource evicts jobs."""
+
+import numpy as np
+
+from walras.arrays import Floats, Mask
+from walras.market.types import Market
+
+# Settling one tenant can unsettle its trading partners. After this many rounds, everyone moves at once.
+SETTLING_ROUNDS = 6
+
+
+def movement(before: Floats, after: Floats, capacity: Floats) -> Floats:
+    """The share of each resource (m,) that changes hands."""
+    return np.abs(after - before).sum(axis=0) / 2 / np.where(capacity > 0, capacity, np.inf)
+
+
+def approach(start: Floats, equilibrium: Floats, capacity: Floats, max_movement: float) -> Floats:
+    """Go as far along the straight line as the bound allows.
+
+    Everyone goes the same part of the way. Utilities are concave, so a tenant that is no worse off than
+    with its own quota at both ends is no worse off in between.
+    """
+    largest = movement(start, equilibrium, capacity).max(initial=0.0)
+    if largest <= max_movement:
+        return equilibrium
+    return start + (equilibrium - start) * (max_movement / largest)
+
+
+def settle(market: Market, held: Floats, equilibrium: Floats, urgent: Mask, assured: Floats) -> Floats:
+    """Make the changes that cannot wait, and return where damped movement starts from.
+
+    `urgent` tenants get their equilibrium bundles, and the others what they `held`, within the market's
+    bounds and adjusted until the totals are the equilibrium's. Any tenant whose utility this leaves under
+    `assured` (n,) becomes urgent too.
+    """
+    start = np.clip(held, market.minimum, market.limit)
+    for _ in range(SETTLING_ROUNDS):
+        settled = _with_totals_of(equilibrium, np.where(urgent[:, None], equilibrium, start))
+        harmed = ~urgent & (market.utilities.utility(settled) < assured)
+        if not harmed.any():
+            return settled
+        urgent = urgent | harmed
+    return equilibrium
+
+
+def _with_totals_of(equilibrium: Floats, start: Floats) -> Floats:
+    """Close each column's gap by moving only those tenants whose way to the equilibrium helps."""
+    way = equilibrium - start
+    gap = way.sum(axis=0)
+    helpful = np.where(way * np.sign(gap) > 0, way, 0.0)
+    available = helpful.sum(axis=0)
+    return start + helpful * (gap / np.where(available == 0, 1, available))
