@@ -59,6 +59,16 @@ class Reporter:
         self._start_afresh()
         _open.add(self)
 
+    def _start_afresh(self) -> None:
+        """Also after a fork: the child has no thread, and the parent sends what was pending."""
+        self._changed = threading.Condition()
+        self._hurry = threading.Event()
+        self._queue: deque[_Waiting] = deque()
+        self._in_flight = 0
+        self._dropped = 0
+        self._running = False
+        self._quiet_until = -math.inf
+
     def __enter__(self) -> Self:
         return self
 
@@ -106,16 +116,6 @@ class Reporter:
             self._hurry.set()
         if unsent:
             log.warning("Walras: %d report(s) were still unsent at the end", unsent)
-
-    def _start_afresh(self) -> None:
-        """Also after a fork: the child has no thread, and the parent sends what was pending."""
-        self._changed = threading.Condition()
-        self._hurry = threading.Event()
-        self._queue: deque[_Waiting] = deque()
-        self._in_flight: int = 0
-        self._dropped: int = 0
-        self._running = False
-        self._quiet_until = -math.inf
 
     def _enqueue(self, waiting: _Waiting) -> None:
         with self._changed:
