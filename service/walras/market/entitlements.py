@@ -1,4 +1,4 @@
-"""Static quotas: per resource, max(minimum, endowment + level * weight) at the level that uses up capacity."""
+"""Static quotas: max(minimum, endowment + level * weight), at the level that uses up each capacity."""
 
 import numpy as np
 
