@@ -2,6 +2,19 @@
 
 from dataclasses import dataclass
 
+from walras.errors import InputError
+
+# Both ends are allowed. They keep alpha and the samples finite.
+RANGES: dict[str, tuple[float, float]] = {
+    "sub_phases": (1, 10_000),
+    "sigma": (0, 1e12),
+    "delta": (1e-12, 0.999),
+    "horizon": (2, 1e12),
+    "theta_min": (1e-12, 1e12),
+    "c_mu": (1e-12, 1e12),
+    "alpha_multiplier": (0, 1e6),
+}
+
 
 @dataclass(frozen=True)
 class PaperSettings:
@@ -12,3 +25,9 @@ class PaperSettings:
     theta_min: float = 0.01
     c_mu: float = 1.0
     alpha_multiplier: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}")

@@ -1,0 +1,132 @@
+"""The design matrix and the estimate of Algorithm 1, for all tenants at once.
+
+    Q     = sum phi phi'
+    theta = argmin over theta >= theta_min of  |sum phi (mu(theta . phi) - y)|  in the Q^-1 norm
+
+with mu(z) = z^(1/rho). That is a bounded least-squares problem for rho = 1, and a short series of
+them (Gauss-Newton) otherwise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.optimize import nnls
+
+from walras.arrays import Floats, Ints
+
+# Keeps Q invertible for latecomers, and where minimums and limits spoil the opening phase.
+RIDGE = 1e-6
+RELATIVE_RIDGE = 1e-12
+# Gauss-Newton stops at a step this small, relative to theta.
+TOLERANCE = 1e-7
+MAX_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Fit:
+    theta: Floats  # (n, m)
+    design: Floats  # (n, m, m), Q with its ridge
+    slope: Floats  # (n, m, m), sum mu' phi phi' with the ridge: the estimating equation's derivative
+
+
+def fit(tenant: Ints, phi: Floats, value: Floats, rho: Floats, theta_min: float) -> Fit:
+    """Fit each tenant's theta to its reports: features `phi` (k, m) and feedback `value` (k,)."""
+    n, m = len(rho), phi.shape[1]
+    # The problem is the same at any scale of the feedback, and nothing overflows at this one.
+    scale = np.ones(n)
+    if np.abs(value).max(initial=0) > 1:
+        np.maximum.at(scale, tenant, np.abs(value))
+        value = value / scale[tenant]
+    theta_scale = (scale**rho)[:, None]
+    low = np.broadcast_to(theta_min / theta_scale, (n, m))
+
+    # A linear fit to mu^-1(y) is the answer where rho is 1, and a close start elsewhere.
+    curved = rho < 1
+    unlinked = np.copysign(np.abs(value) ** rho[tenant], value) if curved.any() else value
+    score, design = _score(tenant, phi, unlinked, np.zeros((n, m)), np.ones(n))
+    ridge = (RIDGE + RELATIVE_RIDGE * design.trace(axis1=1, axis2=2))[:, None, None] * np.eye(m)
+    design += ridge
+    root = np.linalg.cholesky(design)
+    whitener = np.linalg.inv(root)
+    theta = _bounded_step(np.zeros((n, m)), _times(whitener, score), root.mT, low)
+    slope = design
+    if curved.any():
+        theta, slope = _Equation(tenant, phi, value, 1 / rho, ridge, whitener).minimise(theta, low)
+        slope = root @ slope * (scale ** (1 - rho))[:, None, None]
+    return Fit(np.maximum(theta * theta_scale, theta_min), design, slope)
+
+
+@dataclass(frozen=True)
+class _Equation:
+    """The estimating equation, in coordinates where the Q^-1 norm is the Euclidean one."""
+
+    tenant: Ints
+    phi: Floats
+    value: Floats
+    exponent: Floats
+    ridge: Floats
+    whitener: Floats
+
+    def at(self, theta: Floats) -> tuple[Floats, Floats]:
+        score, slope = _score(self.tenant, self.phi, self.value, theta, self.exponent)
+        return _times(self.whitener, score + _times(self.ridge, theta)), self.whitener @ (slope + self.ridge)
+
+    @np.errstate(all="ignore")
+    def minimise(self, theta: Floats, low: Floats) -> tuple[Floats, Floats]:
+        residual, slope = self.at(theta)
+        stride = np.ones((len(theta), 1))
+        for _ in range(MAX_STEPS):
+            step = stride * (_bounded_step(theta, residual, slope, low) - theta)
+            moving = np.abs(step).max(axis=1) > TOLERANCE * theta.max(axis=1)
+            if not moving.any():
+                return theta + step, slope
+            new_residual, new_slope = self.at(theta + step)
+            better = ((new_residual**2).sum(axis=1) < (residual**2).sum(axis=1))[:, None]
+            theta = np.where(better, theta + step, theta)
+            residual = np.where(better, new_residual, residual)
+            slope = np.where(better[..., None], new_slope, slope)
+            stride = np.where(better, 1.0, stride / 4)
+        return theta, slope
+
+
+def _bounded_step(theta: Floats, residual: Floats, slope: Floats, low: Floats) -> Floats:
+    """The x >= low that minimises |residual + slope (x - theta)|; theta itself where that overflows."""
+    usable = np.isfinite(residual).all(axis=1) & np.isfinite(slope).all(axis=(1, 2))
+    if not usable.all():
+        residual = np.where(usable[:, None], residual, 0.0)
+        slope = np.where(usable[:, None, None], slope, np.eye(theta.shape[1]))
+    try:
+        best = theta - np.linalg.solve(slope, residual[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        best = np.full_like(theta, np.nan)
+    for i in np.flatnonzero(~(best >= low).all(axis=1)):
+        target = slope[i] @ (theta[i] - low[i]) - residual[i]
+        best[i] = low[i] + nnls(slope[i], target, maxiter=100 * len(target))[0]
+    return best
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+@njit(cache=True, nogil=True)
+def _score(
+    tenant: Ints, phi: Floats, value: Floats, theta: Floats, exponent: Floats
+) -> tuple[Floats, Floats]:
+    """sum phi (mu(theta . phi) - y) for each tenant (n, m), and its derivative in theta (n, m, m)."""
+    n, m = theta.shape
+    score, slope = np.zeros((n, m)), np.zeros((n, m, m))
+    for k in range(len(tenant)):
+        i = tenant[k]
+        z = 0.0
+        for j in range(m):
+            z += theta[i, j] * phi[k, j]
+        mu_over_z = 1.0 if exponent[i] == 1 else z ** (exponent[i] - 1)
+        error = mu_over_z * z - value[k]
+        for j in range(m):
+            score[i, j] += phi[k, j] * error
+            weight = exponent[i] * mu_over_z * phi[k, j]
+            for other in range(m):
+                slope[i, j, other] += weight * phi[k, other]
+    return score, slope
