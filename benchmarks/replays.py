@@ -1,0 +1,85 @@
+"""The default learner on measured workloads, told neither their shape nor their scale."""
+
+import argparse
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.report import figure, heading
+from walras.simulation.measures import Measures
+from walras.simulation.profiles.cluster import Assumptions, cluster_from
+from walras.simulation.scenario import Scenario, simulate
+
+
+@dataclass(frozen=True)
+class Replay:
+    table: str
+    assumptions: Assumptions
+    gain: float | None = None
+    worst: float | None = None
+    moved: float | None = None  # percent
+
+    def scenario(self, data: Path) -> Scenario:
+        return cluster_from(data / self.table, self.assumptions).scenario
+
+
+GPUS, SERVERLESS = "gavel_gpu_types.csv", "serverless_cpu_mem.csv"
+SCALED = Assumptions(workloads=["LM-*", "ResNet-*", "Transformer-*"], capacity=[("", 38)])
+CORE_EACH = Assumptions(exclude=["linpack_10000@*"], quota=[("cpu", 1), ("memory", 1200 * 2**20)])
+
+REPLAYS = {
+    "teams": Replay(GPUS, replace(SCALED, interpolate="linear"), 1.13, 0.99, 5),
+    "curves": Replay(GPUS, SCALED, 1.045, 0.97, 5),
+    "curves-step": Replay(GPUS, replace(SCALED, step=[("", 1)]), 1.03, 0.96, 8),
+    "cliffs": Replay(SERVERLESS, replace(CORE_EACH, workloads=["*@c5a", "*@c6g", "*@m6g"]), 0.99, 0.97, 5),
+}
+
+# Other workloads and sizes, with no targets: a learner fitted to the four above would show here.
+OTHERS = {
+    "teams-all": Replay(GPUS, Assumptions(quota=[("", 2)], interpolate="linear")),
+    "teams-few": Replay(GPUS, Assumptions(["A3C", "CycleGAN", "*-bs512", "*-bs16"], interpolate="linear")),
+    "curves-scarce": Replay(GPUS, replace(SCALED, capacity=[("k80", 57), ("p100", 19), ("v100", 10)])),
+    "curves-ample": Replay(GPUS, replace(SCALED, capacity=[("", 76)])),
+    "curves-few-step": Replay(GPUS, Assumptions(["*-bs32", "*-bs64", "LM-bs20"], step=[("", 1)])),
+    "cliffs-others": Replay(SERVERLESS, replace(CORE_EACH, workloads=["*@c5", "*@m5", "*@m5a"])),
+    "cliffs-tight": Replay(SERVERLESS, replace(CORE_EACH, quota=[("cpu", 0.75), ("memory", 600 * 2**20)])),
+}
+
+
+def print_measures(name: str, measures: Measures, replay: Replay) -> bool:
+    return all(
+        [
+            figure(f"{name}: gain", measures.gain, at_least=replay.gain),
+            figure(f"{name}: worst tenant", measures.worst, at_least=replay.worst),
+            figure(f"{name}: moved per epoch", 100 * measures.moved, "%", at_most=replay.moved),
+        ]
+    )
+
+
+def main() -> int:
+    everything = REPLAYS | OTHERS
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the directory that holds the two tables")
+    parser.add_argument("--replay", nargs="+", choices=everything, default=list(REPLAYS))
+    parser.add_argument("--others", action="store_const", dest="replay", const=list(OTHERS))
+    parser.add_argument("--seeds", type=int, default=5, help="how many")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--epochs", type=int, default=300)
+    parser.add_argument("--tenants", action="store_true", help="also list each tenant's mean ratio")
+    args = parser.parse_args()
+
+    heading(f"Measured workloads: the second half of {args.epochs} epochs, mean of {args.seeds} seeds")
+    met = True
+    for name in args.replay:
+        scenario = everything[name].scenario(args.data)
+        seeds = range(args.first_seed, args.first_seed + args.seeds)
+        measures = Measures.mean([simulate(scenario, args.epochs, seed).measures() for seed in seeds])
+        met &= print_measures(name, measures, everything[name])
+        for row in np.argsort(measures.ratios) if args.tenants else ():
+            figure(f"    {scenario.tenants.names[row]}", measures.ratios[row])
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

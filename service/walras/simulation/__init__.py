@@ -1,0 +1,1 @@
+"""Simulated tenants, driven through the same epoch step that the service runs."""

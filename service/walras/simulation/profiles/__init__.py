@@ -1,0 +1,1 @@
+"""What would my cluster gain? A simulation built from an operator's own table of measurements."""
