@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from walras.errors import InputError
-from walras.text import read_text
+from walras.text import UNREADABLE, check_legible, read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 5_000_000  # Aliases let a few lines stand for billions.
@@ -21,13 +21,14 @@ MAX_VALUES = 5_000_000  # Aliases let a few lines stand for billions.
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[+-]?[0-9]{1,64}")
 _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_SLASH_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
 def read_document(path: Path | str, text_keys: Collection[str] = ()) -> Any:
     """The file's one document. The values of `text_keys` stay text even if they look like numbers."""
-    text = read_text(path)
-    document = _read_json(text, path)
+    text = _SLASH_COMMENT.sub("", read_text(path))
+    document = None if UNREADABLE in text else _read_json(text)
     if document is None:
         document = _YamlReader(path, text_keys).read(text)
     if document is None:
@@ -35,7 +36,7 @@ def read_document(path: Path | str, text_keys: Collection[str] = ()) -> Any:
     return document
 
 
-def _read_json(text: str, path: Path | str) -> Any:
+def _read_json(text: str) -> Any:
     """None if this may be YAML, which also takes JSON with comments and trailing commas."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -50,7 +51,7 @@ def _read_json(text: str, path: Path | str) -> Any:
 
 
 class _YamlReader:
-    """Builds values from the parser's events, so that depth and size are checked before they cost anything."""
+    """Builds values from the parser's events, so that depth and size are checked as they grow."""
 
     def __init__(self, path: Path | str, text_keys: Collection[str]) -> None:
         self._path = path
@@ -114,7 +115,7 @@ class _YamlReader:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be plain text")
-            key = event.value
+            key = self._text(event)
             if key in lines:
                 raise self._error(event, f"{key!r} is already set on line {lines[key]}: delete one")
             lines[key] = _line(event)
@@ -129,7 +130,7 @@ class _YamlReader:
         return inherited | own
 
     def _scalar(self, event: yaml.ScalarEvent, key: str | None) -> Any:
-        text = event.value
+        text = self._text(event)
         if event.style or event.tag or (key in self._text_keys and text not in ("", "~", "null")):
             return text
         if _INTEGER.fullmatch(text):
@@ -139,6 +140,12 @@ class _YamlReader:
                 raise self._error(event, f"{text[:70]} is too large")
             return float(text)
         return _WORDS.get(text.lower(), text)
+
+    def _text(self, event: yaml.ScalarEvent) -> str:
+        try:
+            return check_legible(event.value)
+        except InputError as error:
+            raise self._error(event, str(error)) from None
 
     def _count(self, event: yaml.Event, values: int) -> None:
         self._values += values

@@ -53,10 +53,11 @@ def resource_named(column: str, resources: Collection[str]) -> str | None:
 def _resource_columns(
     table: Table, workload: str, performance: str, resources: Collection[str] | None
 ) -> dict[str, str]:
-    end = table.columns.index(performance)
-    before = [column for column in table.columns[:end] if column != workload]
+    # Notes stand on the far side of `performance`, seen from the workload.
+    ordered = table.columns[:: 1 if table.columns.index(workload) < table.columns.index(performance) else -1]
+    before = [column for column in ordered[: ordered.index(performance)] if column != workload]
     columns: dict[str, str] = {}
-    for column in before if resources is None else table.columns:
+    for column in before if resources is None else ordered:
         resource = split_unit(column)[0] if resources is None else resource_named(column, resources)
         if resource in columns:
             raise table.error(f"{columns[resource]} and {column} both give {resource}: delete one")
@@ -65,7 +66,7 @@ def _resource_columns(
         elif column in before:
             raise table.error(
                 f"{column} is not a resource of the pool ({', '.join(resources or ())}): "
-                f"rename it, or move it after {performance} if it is a note"
+                f"rename it, or move it past {performance} if it is a note"
             )
     if not columns:
         raise table.error(f"no column gives a resource: put them between {workload} and {performance}")

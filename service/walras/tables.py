@@ -13,7 +13,7 @@ from pathlib import Path
 from walras.errors import InputError
 from walras.numerals import Convention, convention_of, is_missing, plain_number, split_unit
 from walras.quantity import parse_quantity
-from walras.text import read_text
+from walras.text import check_legible, read_text
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50
@@ -63,7 +63,10 @@ class Row:
     def text(self, column: str) -> str:
         if not self.cells[column]:
             raise self.error(f"{column} is empty: fill it in, or delete the line")
-        return self.cells[column]
+        try:
+            return check_legible(self.cells[column])
+        except InputError as error:
+            raise self.error(f"{column}: {error}") from None
 
     def number(self, column: str) -> float:
         number, suffix = self._read(column)
@@ -108,7 +111,7 @@ def read_table(path: Path | str, *landmarks: str) -> Table:
     records = _records(text.split("\n")[header_line - 1 :], delimiter, header_line, path)
     names = [_column_name(cell) for cell in next(records)[1]]
     table = Table(str(path), header_line, [name for name in names if name], delimiter)
-    _refuse_repeated_columns(table)
+    _check_header(table)
     for line, cells in records:
         first = next((cell for cell in cells if cell), None)
         if first is None or _COMMENT.match(first) or _repeats(names, cells):
@@ -188,7 +191,7 @@ def _row(table: Table, line: int, names: list[str], cells: list[str]) -> Row:
 
 
 def _trimmed(cell: str) -> str:
-    cell = cell.replace("\u200b", "").strip()
+    cell = cell.strip()
     # Spreadsheets write ="007" to keep a text from turning into a number.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
@@ -202,7 +205,7 @@ def _repeats(names: list[str], cells: list[str]) -> bool:
     return len(names) == len(cells) and all(_column_name(c) == n for c, n in zip(cells, names, strict=True))
 
 
-def _refuse_repeated_columns(table: Table) -> None:
+def _check_header(table: Table) -> None:
     seen = set()
     for column in table.columns:
         if loose(column) in seen:

@@ -8,6 +8,7 @@ from pathlib import Path
 from walras.errors import InputError
 
 MAX_BYTES = 256 * 2**20
+UNREADABLE = "\ufffd"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -21,27 +22,36 @@ _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
 }
+# No-break and zero-width spaces from web pages, and the full-width forms of East Asian keyboards.
+_LOOKALIKES = {0xA0: 0x20, 0x200B: None} | {
+    code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in ',;|"'
+}
+_MARKDOWN_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
 def read_text(path: Path | str) -> str:
-    """UTF-8, -16 or -32, with "\\n" for every line end and no byte-order mark. "-" is standard input."""
+    """UTF-8, -16 or -32, with "\\n" for every line end and no byte-order mark. "-" is standard input.
+
+    Bytes that cannot be decoded become UNREADABLE: pass the values that matter through `check_legible`.
+    """
     data = _read_bytes(path)
     for signature, what in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {what}")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = _unix_lines(data[: error.start].decode(encoding, "replace")).count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not {encoding.upper()}, and the file "
-            "does not say which encoding it has: save it as UTF-8"
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file")
+    text = re.sub(r"\r{1,2}\n|\r", "\n", data.decode(_encoding(data), "replace"))
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise InputError(f"{path}, line {line}: a zero byte, so this is not text: save it as UTF-8")
     # Joined files carry marks in the middle, and DOS programs end theirs with Ctrl-Z.
-    return _unix_lines(text).replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\ufeff", "").removesuffix("\x1a").translate(_LOOKALIKES)
+    return _MARKDOWN_FENCE.sub("", text)
+
+
+def check_legible(value: str) -> str:
+    """A file in some old code page is not guessed at, but does no harm where the text is only a note."""
+    if UNREADABLE in value:
+        raise InputError(f"{value[:70]!r} holds bytes that are not UTF-8: save the file as UTF-8")
+    return value
 
 
 def _read_bytes(path: Path | str) -> bytes:
@@ -68,7 +78,3 @@ def _encoding(data: bytes) -> str:
     if re.match(rb"(?:\0[^\0]){2}", data):
         return "utf-16-be"
     return "utf-8"
-
-
-def _unix_lines(text: str) -> str:
-    return re.sub(r"\r{1,2}\n|\r", "\n", text)

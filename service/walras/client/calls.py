@@ -14,7 +14,7 @@ from walras.client.types import Allocation, Amounts, Epoch, Json, Receipt, Repor
 DEFAULT_URL = "http://127.0.0.1:8000"
 MAX_BATCH = 10_000
 _LONGEST_POLL = 50.0  # Under the 60 seconds after which many proxies cut an idle connection.
-_LARGE_POOL_PATIENCE = 300.0
+LARGE_POOL_PATIENCE = 300.0
 
 
 class Client:
@@ -55,7 +55,7 @@ class Client:
 
     def delete_pool(self, pool: str) -> None:
         """Erase a pool with its tenants, its epochs and all that was learned."""
-        self._transport.send("DELETE", pool_path(pool), patience=_LARGE_POOL_PATIENCE)
+        self._transport.send("DELETE", pool_path(pool), patience=LARGE_POOL_PATIENCE)
 
     def tenants(self, pool: str) -> list[Json]:
         """Every tenant's `name`, configuration and `demand`."""
@@ -81,7 +81,7 @@ class Client:
 
     def run_epoch(self, pool: str) -> Epoch:
         """Run one epoch now."""
-        response = self._transport.send("POST", pool_path(pool, "epochs"), patience=_LARGE_POOL_PATIENCE)
+        response = self._transport.send("POST", pool_path(pool, "epochs"), patience=LARGE_POOL_PATIENCE)
         return self._whole_epoch(pool, decode(response))
 
     def epoch(self, pool: str, number: int | Literal["latest"] = "latest") -> Epoch:

@@ -1,0 +1,1 @@
+"""What the operator's commands do. They speak HTTP only, and load no numeric library."""

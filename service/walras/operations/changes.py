@@ -1,0 +1,127 @@
+"""Change a pool and its tenants in one transaction, knowing beforehand what will differ."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from walras.client import ApiError, Client, ClientError, Unavailable
+from walras.client.calls import LARGE_POOL_PATIENCE, transport_of
+from walras.client.transport import decode, pool_path
+from walras.client.types import Json
+from walras.errors import InputError
+
+_NOT_CONFIGURATION = ("name", "demand", "latest_epoch")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A pool (None: absent, or left alone) and some of its tenants."""
+
+    pool: Json | None = None
+    tenants: dict[str, Json] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Snapshot(Configuration):
+    """A pool as the service has it. Any change of it or of a tenant gives another `etag`."""
+
+    name: str = ""
+    etag: str | None = None
+
+    @property
+    def resources(self) -> dict[str, Json]:
+        return self.pool["resources"] if self.pool else {}
+
+
+@dataclass(frozen=True)
+class Change:
+    """`wanted` is what differs as the operator wrote it, and `after` the same as the service reads it."""
+
+    before: Snapshot
+    wanted: Configuration
+    after: Configuration
+    delete: Sequence[str]
+
+    def __bool__(self) -> bool:
+        return bool(self.after.pool or self.after.tenants or self.delete)
+
+
+def take_snapshot(client: Client, name: str, with_tenants: bool = True) -> Snapshot:
+    try:
+        response = transport_of(client).send("GET", pool_path(name))
+    except ApiError as error:
+        if error.code == "pool_not_found":
+            return Snapshot(name=name)
+        raise
+    # The ETag is read first: if a tenant changes while they are listed, the write is refused.
+    tenants = _by_name(client.tenants(name)) if with_tenants else {}
+    return Snapshot(_settings(decode(response)), tenants, name, response.headers["ETag"])
+
+
+def plan(client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str] = ()) -> Change:
+    """The service validates `wanted` and fills in its defaults, so "1Gi" and 1073741824 compare equal."""
+    answer = _post(client, before, wanted, delete, dry_run=True)
+    pool, tenants = _settings(answer["pool"]), _by_name(answer["tenants"])
+    if before.pool is None and "seed" not in (wanted.pool or {}):
+        del pool["seed"]  # Drawn again when the pool is made.
+    changed = [name for name in wanted.tenants if tenants[name] != before.tenants.get(name)]
+    same_pool = pool == before.pool
+    return Change(
+        before,
+        Configuration(None if same_pool else wanted.pool, {name: wanted.tenants[name] for name in changed}),
+        Configuration(None if same_pool else pool, {name: tenants[name] for name in changed}),
+        delete,
+    )
+
+
+def commit(client: Client, change: Change) -> None:
+    try:
+        _post(client, change.before, change.wanted, change.delete, dry_run=False)
+    except Unavailable as error:
+        raise Unavailable(f"{error}. All of the change was made, or none: run the command again") from error
+    except ApiError as error:
+        if error.status != 412:
+            raise
+        # A retry finds its own first attempt in the way if that attempt's answer was lost.
+        now = take_snapshot(client, change.before.name)
+        if now.pool is None or plan(
+            client, now, change.wanted, [n for n in change.delete if n in now.tenants]
+        ):
+            raise ClientError(
+                "someone else changed the pool meanwhile, so nothing was applied: run the command again"
+            ) from error
+
+
+def _post(
+    client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str], dry_run: bool
+) -> Json:
+    body: Json = {"tenants": [{**t, "name": name} for name, t in wanted.tenants.items()], "delete": delete}
+    if wanted.pool is not None:
+        body["pool"] = wanted.pool
+    path, params = pool_path(before.name, "apply"), {"dry_run": dry_run}
+    headers = {"If-Match": before.etag} if before.etag else {"If-None-Match": "*"}
+    try:
+        return decode(transport_of(client).send("POST", path, body, params, headers, LARGE_POOL_PATIENCE))
+    except ApiError as error:
+        if error.status in (409, 413, 422):
+            raise InputError(
+                f"{_with_names(error.detail, list(wanted.tenants))}; nothing was changed"
+            ) from error
+        raise
+
+
+def _with_names(detail: str, names: Sequence[str]) -> str:
+    """The service points to a tenant by its place in the request, which the operator never saw."""
+
+    def named(match: re.Match[str]) -> str:
+        return f"tenants.{names[index]}" if (index := int(match[1])) < len(names) else match[0]
+
+    return re.sub(r"\btenants[.\[]([0-9]{1,6})\b\]?", named, detail).rstrip(".")
+
+
+def _settings(fields: Mapping[str, object]) -> Json:
+    return {key: value for key, value in fields.items() if key not in _NOT_CONFIGURATION}
+
+
+def _by_name(tenants: Sequence[Json]) -> dict[str, Json]:
+    return {tenant["name"]: _settings(tenant) for tenant in tenants}

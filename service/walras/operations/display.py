@@ -1,0 +1,26 @@
+"""Amounts and tables for a terminal."""
+
+from collections.abc import Sequence
+
+_BINARY = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
+
+
+def rounded(resource: str, amount: float) -> str:
+    """Short enough for a table: 6.3, 125514, 41.6Gi."""
+    power = 0
+    while resource == "memory" and amount >= 1024 and power + 1 < len(_BINARY):
+        amount, power = amount / 1024, power + 1
+    digits = f"{amount:.0f}" if amount >= 1000 else f"{round(amount, 6):.4g}"
+    return digits + _BINARY[power]
+
+
+def aligned(rows: Sequence[Sequence[str]], numeric: range = range(0)) -> str:
+    """Columns padded to one width, the `numeric` ones to the right. No cell is cut, whatever the terminal."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if index in numeric else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
