@@ -47,7 +47,7 @@ def fit(tenant: Ints, phi: Floats, value: Floats, rho: Floats, theta_min: float)
     score, design = _score(tenant, phi, unlinked, np.zeros((n, m)), np.ones(n))
     ridge = (RIDGE + RELATIVE_RIDGE * design.trace(axis1=1, axis2=2))[:, None, None] * np.eye(m)
     design += ridge
-    root = np.linalg.cholesky(design)
+    root = np.asarray(np.linalg.cholesky(design), np.float64)
     whitener = np.linalg.inv(root)
     theta = _bounded_step(np.zeros((n, m)), _times(whitener, score), root.mT, low)
     slope = design
@@ -92,10 +92,10 @@ class _Equation:
 
 def _bounded_step(theta: Floats, residual: Floats, slope: Floats, low: Floats) -> Floats:
     """The x >= low that minimises |residual + slope (x - theta)|; theta itself where that overflows."""
-    usable = np.isfinite(residual).all(axis=1) & np.isfinite(slope).all(axis=(1, 2))
+    usable = np.isfinite(residual + slope.sum(axis=2)).all(axis=1, keepdims=True)
     if not usable.all():
-        residual = np.where(usable[:, None], residual, 0.0)
-        slope = np.where(usable[:, None, None], slope, np.eye(theta.shape[1]))
+        residual = np.where(usable, residual, 0.0)
+        slope = np.where(usable[..., None], slope, np.eye(theta.shape[1]))
     try:
         best = theta - np.linalg.solve(slope, residual[..., None])[..., 0]
     except np.linalg.LinAlgError:

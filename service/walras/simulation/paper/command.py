@@ -1,0 +1,103 @@
+"""`walras simulate` without profiles: the paper's experiments."""
+
+import argparse
+import sys
+
+from walras.errors import InputError
+from walras.learning.paper.settings import RANGES, PaperSettings
+from walras.market.proportional_response import PAPER_ROUNDS
+from walras.simulation.options import prepare_directory, within
+from walras.simulation.paper.curves import Curve, curves_of
+from walras.simulation.paper.economies import ECONOMIES
+from walras.simulation.paper.experiment import POLICIES, Experiment, run_experiment
+from walras.simulation.paper.plots import draw_figures
+from walras.simulation.paper.results import markdown, write_results
+from walras.simulation.plotting import NO_PLOTS, can_plot
+
+# What each of the learner's inputs is called in the paper.
+SYMBOLS = {
+    "sub_phases": "M, the number of opening sub-phases",
+    "sigma": "the noise that the learner assumes",
+    "theta_min": "the least theta",
+    "c_mu": "C_mu, the least slope of the link",
+    "alpha_multiplier": "scales the theorem's alpha",
+}
+
+
+def configure(group: argparse._ArgumentGroup) -> None:
+    usual = Experiment()
+    add = group.add_argument
+    for flag, names in (("--settings", list(ECONOMIES)), ("--policies", POLICIES)):
+        add(
+            flag,
+            nargs="+",
+            choices=names,
+            default=names,
+            metavar="NAME",
+            help=f"any of {', '.join(names)} (default: all)",
+        )
+
+    def number(flag: str, low: float, high: float, default: float, meaning: str) -> None:
+        kind, metavar = (int, "N") if isinstance(default, int) else (float, "X")
+        add(
+            flag,
+            type=within(kind, low, high),
+            default=default,
+            metavar=metavar,
+            help=f"{meaning} (default: {default:g})",
+        )
+
+    number("--fd-samples", 0, 100_000, usual.fd_samples, "rounds of a run whose FD loss is computed")
+    for name, meaning in SYMBOLS.items():
+        number(f"--{name.replace('_', '-')}", *RANGES[name], getattr(usual.paper, name), meaning)
+    number(
+        "--small-alpha", *RANGES["alpha_multiplier"], usual.small_alpha, "the multiplier of paper-small-alpha"
+    )
+    add(
+        "--delta",
+        type=within(float, *RANGES["delta"]),
+        metavar="X",
+        help="use the anytime schedule with this delta (default: the fixed horizon's, 1 / rounds)",
+    )
+    add(
+        "--solver",
+        choices=("walras", "proportional-response"),
+        default="walras",
+        help="of the two paper policies (default: walras)",
+    )
+    number("--response-rounds", 1, 100_000, PAPER_ROUNDS, "of proportional response")
+
+
+def run(args: argparse.Namespace) -> list[Curve]:
+    experiment = experiment_of(args)
+    prepare_directory(args.out)
+    curves = curves_of(experiment, run_experiment(experiment, args.jobs))
+    print(markdown(experiment, curves))
+    try:
+        written = write_results(args.out, experiment, curves, args.format)
+        written += draw_figures(args.out, experiment, curves) if can_plot() else []
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename or args.out}: {error.strerror}") from error
+    print(f"\nWritten to {args.out}: {', '.join(path.name for path in written)}")
+    if not can_plot():
+        print(NO_PLOTS, file=sys.stderr)
+    if fallbacks := sum(curve.fallbacks for curve in curves if curve.loss == "ce"):
+        print(f"In {fallbacks:,} rounds the solver failed and the endowments stood.", file=sys.stderr)
+    return curves
+
+
+def experiment_of(args: argparse.Namespace) -> Experiment:
+    rounds = args.rounds or Experiment.rounds
+    schedule = {"horizon": rounds} if args.delta is None else {"delta": args.delta}
+    return Experiment(
+        settings=tuple(dict.fromkeys(args.settings)),
+        policies=tuple(dict.fromkeys(args.policies)),
+        runs=args.runs or Experiment.runs,
+        rounds=rounds,
+        seed=args.seed,
+        noise=Experiment.noise if args.noise is None else args.noise,
+        paper=PaperSettings(**{name: getattr(args, name) for name in SYMBOLS}, **schedule),
+        small_alpha=args.small_alpha,
+        response_rounds=args.response_rounds if args.solver == "proportional-response" else None,
+        fd_samples=args.fd_samples,
+    )
