@@ -1,0 +1,66 @@
+"""Random markets, for the benchmarks and the tests."""
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.market.types import Market
+from walras.market.utilities import Family, Utilities
+
+FAMILIES = ("linear", "ces", "complements", "cobb_douglas", "amdahl", "learned", "mixed")
+FEATURES = ("minimums", "limits", "zero_theta", "zero_endowments", "silent", "units")
+
+
+def random_utilities(rng: np.random.Generator, family: str, n: int, m: int, unit: Floats) -> Utilities:
+    theta = rng.lognormal(size=(n, m))
+    match family:
+        case "linear":
+            return Utilities.curves(theta, 1.0, 0.0, unit)
+        case "ces":
+            return Utilities.ces(theta, rng.choice([0.01, 0.25, 0.5, 0.75, 0.99], rng.choice([1, n])), unit)
+        case "complements":
+            return Utilities.ces(theta, rng.choice([-0.01, -1, -3, -10], rng.choice([1, n])), unit)
+        case "cobb_douglas":
+            return Utilities.declared(np.full(n, Family.COBB_DOUGLAS), theta, np.zeros(n), theta, unit)
+        case "amdahl":
+            return Utilities.amdahl(theta, rng.uniform(0.05, 1, (n, m)), unit)
+        case "learned":  # from nearly saturated to nearly linear
+            power, shift = rng.choice([-3, -1, 0, 0.5, 1], (n, m)), 10 ** rng.uniform(-2, 3, (n, m))
+            return Utilities.curves(theta * (1 + shift) ** (1 - power), power, shift, unit)
+    kinds = [random_utilities(rng, kind, n, m, unit) for kind in FAMILIES[:-1]]
+    return Utilities.stacked(kinds).take(rng.integers(len(kinds), size=n) * n + np.arange(n))
+
+
+def random_market(
+    rng: np.random.Generator, family: str, n: int, m: int, features: tuple[str, ...] = ()
+) -> Market:
+    """Theta is log-normal and endowments are Dirichlet. A fair share is about one unit."""
+    unit = 10 ** rng.uniform(-3, 12, m) if "units" in features else np.ones(m)
+    utilities = random_utilities(rng, family, n, m, unit)
+    endowment = rng.dirichlet(np.ones(n), m).T * n * unit
+    minimum, limit = np.zeros((n, m)), np.full((n, m), np.inf)
+
+    def some(*shape: int) -> np.ndarray:
+        return rng.random(shape) < rng.uniform(0.1, 0.7)
+
+    if "zero_endowments" in features:
+        endowment = np.where(some(n, m) | (rng.random((n, 1)) < 0.1), 0.0, endowment)
+    if "minimums" in features:
+        minimum = some(n, m) * rng.random((n, m)) * endowment
+    if "silent" in features:
+        minimum = np.where(rng.random((n, 1)) < rng.choice([0.3, 0.9, 1]), endowment, minimum)
+    if "limits" in features:
+        caps = rng.uniform(0, 2, (n, m)) * unit * (rng.random((n, m)) > 0.15)
+        limit = np.where(some(n, m) | some(n, 1), caps, np.inf)
+    limit = np.where(endowment.any(axis=0), limit, 0.0)
+    useless = some(n, m) & ("zero_theta" in features)
+    utilities = utilities.restricted_to((limit > 0) & ~useless)
+    return Market(utilities, np.ascontiguousarray(endowment), np.minimum(minimum, limit), limit)
+
+
+def any_market(seed: int, max_tenants: int = 300) -> tuple[str, tuple[str, ...], Market]:
+    """A family, some features and a size, all by chance. Small markets, the hard ones, are as common as large."""
+    rng = np.random.default_rng(seed)
+    family = FAMILIES[seed % len(FAMILIES)]
+    features = tuple(feature for feature in FEATURES if rng.random() < 0.4)
+    n, m = round(2 * (max_tenants / 2) ** rng.random()), int(rng.integers(2, 9))
+    return family, features, random_market(rng, family, n, m, features)
