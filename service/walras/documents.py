@@ -27,13 +27,38 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 def read_document(path: Path | str, text_keys: Collection[str] = ()) -> Any:
     """The file's one document. The values of `text_keys` stay text even if they look like numbers."""
-    text = _SLASH_COMMENT.sub("", read_text(path))
+    return parse_document(read_text(path), path, text_keys)
+
+
+def parse_document(text: str, path: Path | str, text_keys: Collection[str] = ()) -> Any:
+    text = _SLASH_COMMENT.sub("", text)
     document = None if UNREADABLE in text else _read_json(text)
     if document is None:
         document = _YamlReader(path, text_keys).read(text)
     if document is None:
         raise InputError(f"{path} is empty")
     return document
+
+
+def line_of(text: str, field: str) -> int | None:
+    """The line of "tenants.vision.weight", or of as much of it as there is. List items go by their `name`."""
+    try:
+        node = yaml.compose(_SLASH_COMMENT.sub("", text), _Loader)
+    except yaml.YAMLError:
+        return None
+    line, rest = None, f"{field}."
+    # Names may hold dots themselves, so the longest one that fits is taken.
+    while fitting := [(key, value) for key, value in _children(node) if rest.startswith(f"{key.value}.")]:
+        key, node = max(fitting, key=lambda child: len(child[0].value))
+        line, rest = key.start_mark.line + 1, rest.removeprefix(f"{key.value}.")
+    return line
+
+
+def _children(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+    if isinstance(node, yaml.SequenceNode):
+        named = [(name, item) for item in node.value for key, name in _children(item) if key.value == "name"]
+        return named + [(item, item) for item in node.value if isinstance(item, yaml.ScalarNode)]
+    return node.value if isinstance(node, yaml.MappingNode) else []
 
 
 def _read_json(text: str) -> Any:
