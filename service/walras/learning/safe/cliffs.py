@@ -1,0 +1,81 @@
+"""Tell a cliff from a crash, and remember where the cliffs are.
+
+For each resource, PROVEN is the least amount at which the tenant has worked, and FAILED the most at which
+a failure was blamed on it. While FAILED is under PROVEN there is a wall at PROVEN.
+"""
+
+import math
+
+from walras.arrays import Floats
+from walras.learning.safe.compiled import Record, routine
+from walras.learning.safe.memory import FAILED, NEVER_FAILED, PROVEN, SUSPECT
+
+# A run of failures is believed once crashes alone would produce it less often than this.
+COINCIDENCE = 0.003
+MAX_RUN = 6.0
+# Crashes are counted over about this many observations.
+CRASH_MEMORY = 200.0
+# Amounts that differ by less than this, in units of the scale, are the same.
+SAME_AMOUNT = 1e-6
+
+
+@routine
+def convincing_run(tenant: Record) -> float:
+    """How many failures it takes to rule out chance: one, for a tenant that never crashes."""
+    rate = min(tenant.crashes / (tenant.reports + 10), 0.5)
+    return 1.0 if rate < COINCIDENCE / 10 else min(math.ceil(math.log(COINCIDENCE) / math.log(rate)), MAX_RUN)
+
+
+@routine
+def note_success(tenant: Record, marks: Floats, bundle: Floats) -> None:
+    standing = refuted = False
+    for j in range(marks.shape[1]):
+        marks[PROVEN, j] = min(marks[PROVEN, j], bundle[j])
+        if marks[FAILED, j] >= marks[PROVEN, j]:
+            marks[FAILED, j] = NEVER_FAILED
+            refuted = True
+        standing |= marks[FAILED, j] >= 0
+    if refuted and not standing:
+        tenant.crashes += 1
+        tenant.strikes = tenant.fall = 0.0
+    if tenant.failing == 1:
+        tenant.crashes += 1
+    tenant.failing = 0.0
+    tenant.crashes *= 1 - 1 / CRASH_MEMORY
+    tenant.reports += 1 - tenant.reports / CRASH_MEMORY
+
+
+@routine
+def blame(tenant: Record, marks: Floats, bundle: Floats, quota: Floats, fall: float) -> bool:
+    """Blame a failure on each resource that was traded down further than ever. False if there is none."""
+    blamed = False
+    for j in range(len(quota)):
+        if bundle[j] < min(marks[PROVEN, j], quota[j]) - SAME_AMOUNT:
+            marks[FAILED, j] = max(marks[FAILED, j], bundle[j])
+            blamed = True
+    if blamed:
+        tenant.strikes += 1
+        tenant.fall = max(tenant.fall, fall)
+    return blamed
+
+
+@routine
+def is_unproven(marks: Floats, bundle: Floats) -> bool:
+    """Whether the bundle has less of some resource than the tenant has ever worked with."""
+    unproven = False
+    for j in range(marks.shape[1]):
+        unproven |= bundle[j] < marks[PROVEN, j] - SAME_AMOUNT
+    return unproven
+
+
+@routine
+def wall_off_suspect(tenant: Record, marks: Floats, quota: Floats) -> None:
+    """A bundle that used to work no longer does, and the own quota still does: stay halfway from it."""
+    for j in range(len(quota)):
+        if marks[SUSPECT, j] < quota[j] - SAME_AMOUNT:
+            marks[FAILED, j] = marks[SUSPECT, j]
+            marks[PROVEN, j] = (marks[SUSPECT, j] + quota[j]) / 2
+        elif marks[SUSPECT, j] > quota[j] + SAME_AMOUNT:
+            marks[FAILED, j] = NEVER_FAILED
+    tenant.strikes = max(2.0, convincing_run(tenant))
+    tenant.fall = 1 - tenant.check_shift
