@@ -1,49 +1,55 @@
 """The default learner on measured workloads, told neither their shape nor their scale."""
 
 import argparse
-from dataclasses import dataclass, replace
+import shlex
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.report import figure, heading
 from walras.simulation.measures import Measures
-from walras.simulation.profiles.cluster import Assumptions, cluster_from
+from walras.simulation.options import add_shared_options
+from walras.simulation.profiles import command
 from walras.simulation.scenario import Scenario, simulate
 
 
 @dataclass(frozen=True)
 class Replay:
     table: str
-    assumptions: Assumptions
+    options: str  # of `walras simulate --profiles`
     gain: float | None = None
     worst: float | None = None
     moved: float | None = None  # percent
 
     def scenario(self, data: Path) -> Scenario:
-        return cluster_from(data / self.table, self.assumptions).scenario
+        parser = argparse.ArgumentParser()
+        add_shared_options(parser)
+        command.configure(parser)
+        words = ["--profiles", str(data / self.table), *shlex.split(self.options)]
+        return command.cluster_of(parser.parse_args(words)).scenario
 
 
 GPUS, SERVERLESS = "gavel_gpu_types.csv", "serverless_cpu_mem.csv"
-SCALED = Assumptions(workloads=["LM-*", "ResNet-*", "Transformer-*"], capacity=[("", 38)])
-CORE_EACH = Assumptions(exclude=["linpack_10000@*"], quota=[("cpu", 1), ("memory", 1200 * 2**20)])
+SCALED = "--workloads 'LM-*' 'ResNet-*' 'Transformer-*'"
+CORE_EACH = "--exclude 'linpack_10000*' --quota cpu=1 memory=1200Mi"
 
 REPLAYS = {
-    "teams": Replay(GPUS, replace(SCALED, interpolate="linear"), 1.13, 0.99, 5),
-    "curves": Replay(GPUS, SCALED, 1.045, 0.97, 5),
-    "curves-step": Replay(GPUS, replace(SCALED, step=[("", 1)]), 1.03, 0.96, 8),
-    "cliffs": Replay(SERVERLESS, replace(CORE_EACH, workloads=["*@c5a", "*@c6g", "*@m6g"]), 0.99, 0.97, 5),
+    "teams": Replay(GPUS, f"{SCALED} --capacity 38 --interpolate linear", 1.13, 0.99, 5),
+    "curves": Replay(GPUS, f"{SCALED} --capacity 38", 1.045, 0.97, 5),
+    "curves-step": Replay(GPUS, f"{SCALED} --capacity 38 --step 1", 1.03, 0.96, 8),
+    "cliffs": Replay(SERVERLESS, f"--workloads '*@c5a' '*@c6g' '*@m6g' {CORE_EACH}", 0.99, 0.97, 5),
 }
 
 # Other workloads and sizes, with no targets: a learner fitted to the four above would show here.
 OTHERS = {
-    "teams-all": Replay(GPUS, Assumptions(quota=[("", 2)], interpolate="linear")),
-    "teams-few": Replay(GPUS, Assumptions(["A3C", "CycleGAN", "*-bs512", "*-bs16"], interpolate="linear")),
-    "curves-scarce": Replay(GPUS, replace(SCALED, capacity=[("k80", 57), ("p100", 19), ("v100", 10)])),
-    "curves-ample": Replay(GPUS, replace(SCALED, capacity=[("", 76)])),
-    "curves-few-step": Replay(GPUS, Assumptions(["*-bs32", "*-bs64", "LM-bs20"], step=[("", 1)])),
-    "cliffs-others": Replay(SERVERLESS, replace(CORE_EACH, workloads=["*@c5", "*@m5", "*@m5a"])),
-    "cliffs-tight": Replay(SERVERLESS, replace(CORE_EACH, quota=[("cpu", 0.75), ("memory", 600 * 2**20)])),
+    "teams-all": Replay(GPUS, "--quota 2 --interpolate linear"),
+    "teams-few": Replay(GPUS, "--workloads A3C CycleGAN '*-bs512' '*-bs16' --interpolate linear"),
+    "curves-scarce": Replay(GPUS, f"{SCALED} --capacity k80=57 p100=19 v100=10"),
+    "curves-ample": Replay(GPUS, f"{SCALED} --capacity 76"),
+    "curves-few-step": Replay(GPUS, "--workloads '*-bs32' '*-bs64' LM-bs20 --step 1"),
+    "cliffs-others": Replay(SERVERLESS, f"--workloads '*@c5' '*@m5' '*@m5a' {CORE_EACH}"),
+    "cliffs-tight": Replay(SERVERLESS, "--exclude 'linpack_10000*' --quota cpu=0.75 memory=600Mi"),
 }
 
 

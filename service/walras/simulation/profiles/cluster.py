@@ -1,8 +1,8 @@
 """From a table of measurements and a few assumptions to a simulated cluster."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -13,14 +13,17 @@ from walras.epoch import Pool, Tenants
 from walras.epoch.terms import terms_of
 from walras.errors import InputError
 from walras.measurements import Measurement, read_measurements, resource_named
-from walras.quantity import format_quantity
+from walras.numerals import split_unit
+from walras.operations.display import rounded
+from walras.operations.names import listed
 from walras.simulation.profiles.interpolation import METHODS, Samples, method_for
 from walras.simulation.scenario import Profile, Reporting, Scenario
 
 MAX_WORKLOADS = 1000
 MAX_RESOURCES = 16
 
-Amounts = Sequence[tuple[str, float]]
+# By resource. The empty name stands for every resource that is not named.
+Amounts = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,9 @@ class Assumptions:
 
     workloads: Sequence[str] = ("*",)
     exclude: Sequence[str] = ()
-    capacity: Amounts = ()
-    quota: Amounts = ()
-    step: Amounts = ()
+    capacity: Amounts = field(default_factory=dict)
+    quota: Amounts = field(default_factory=dict)
+    step: Amounts = field(default_factory=dict)
     interpolate: str = "auto"
     stepped: Sequence[str] | None = None  # None: memory, if there is such a resource
     noise: float = Reporting.noise
@@ -41,6 +44,7 @@ class Assumptions:
 class Cluster:
     scenario: Scenario
     quota: Floats  # (n, m)
+    samples: tuple[Samples, ...]
     methods: tuple[str, ...]  # how each workload is interpolated
     notes: tuple[str, ...]
 
@@ -64,23 +68,21 @@ def cluster_from(path: Path | str, assumptions: Assumptions) -> Cluster:
     )
     profiles = list(map(_profile, rows.values(), samples, methods))
     scenario = Scenario(pool, tenants, profiles, Reporting(assumptions.noise))
-    return Cluster(scenario, quota, methods, _notes(scenario, samples, methods, quota))
-
-
-def amount_text(resource: str, amount: float) -> str:
-    if resource == "memory" and amount >= 2**20:
-        return format_quantity(round(amount / 2**20) * 2**20, binary=True)
-    return f"{amount:.6g}"
+    return Cluster(scenario, quota, tuple(samples), methods, _notes(scenario, samples, methods, quota))
 
 
 def _chosen(measurements: list[Measurement], assumptions: Assumptions) -> dict[str, list[Measurement]]:
     rows = defaultdict(list)
     for measurement in measurements:
+        if not measurement.workload.replace("\xa0", " ").isprintable():
+            raise measurement.row.error(f"{measurement.workload[:70]!r} holds a control character: remove it")
         rows[measurement.workload].append(measurement)
     names = _matching(rows, assumptions.workloads, "--workloads")
     names -= _matching(rows, assumptions.exclude, "--exclude")
     if len(names) < 2:
-        raise InputError(f"trade takes at least two workloads, but there is {_listed(names) or 'none'}")
+        raise InputError(
+            f"trade takes two workloads or more, but there is {f'only {min(names)}' if names else 'none'}"
+        )
     return {name: rows[name] for name in sorted(names)}
 
 
@@ -90,7 +92,9 @@ def _matching(names: Collection[str], patterns: Sequence[str], option: str) -> s
         wanted = pattern.casefold()
         found = {name for name in names if name.casefold() == wanted or fnmatchcase(name.casefold(), wanted)}
         if not found:
-            raise InputError(f"{option} {pattern!r} matches no workload; the table has {_listed(names)}")
+            raise InputError(
+                f"{option} {pattern!r} matches no workload; the table has {listed(sorted(names))}"
+            )
         matched |= found
     return matched
 
@@ -115,7 +119,7 @@ def _pool(resources: tuple[str, ...], measured: list[Floats], assumptions: Assum
     quota = _by_resource(assumptions.quota, resources, "--quota")
     steps = _by_resource(assumptions.step, resources, "--step")
     if both := capacity.keys() & quota.keys():
-        raise InputError(f"{_listed(both)} has both --capacity and --quota: give one")
+        raise InputError(f"{min(both)} has both a --capacity and a --quota: give one of them")
     for resource, column in zip(resources, np.vstack(measured).T, strict=True):
         typical = np.quantile(column[column > 0], 0.5, method="lower") if column.any() else 0.0
         total = capacity.setdefault(resource, len(measured) * quota.get(resource, float(typical)))
@@ -123,7 +127,7 @@ def _pool(resources: tuple[str, ...], measured: list[Floats], assumptions: Assum
         if 0 < total < step:
             raise InputError(
                 f"the capacity of {resource} is {total:g}, less than one step of "
-                f"{amount_text(resource, step)}: did you leave out a suffix, as in 64Gi?"
+                f"{rounded(resource, step)}: did you leave out a suffix, as in 64Gi?"
             )
     return Pool(
         resources,
@@ -138,15 +142,14 @@ def default_step(resource: str) -> float:
 
 
 def _by_resource(amounts: Amounts, resources: tuple[str, ...], option: str) -> dict[str, float]:
-    """An amount without a name is for every resource that is not named."""
-    general = {resource: amount for name, amount in amounts if not name for resource in resources}
-    return general | {_resource(name, resources, option): amount for name, amount in amounts if name}
+    named = {_resource(name, resources, option): amount for name, amount in amounts.items() if name}
+    return (dict.fromkeys(resources, amounts[""]) if "" in amounts else {}) | named
 
 
 def _resource(name: str, resources: tuple[str, ...], option: str) -> str:
     if (resource := resource_named(name, resources)) is None:
-        raise InputError(f"{option} names {name}, but the table's resources are {_listed(resources)}")
-    if name.casefold() != resource and name.casefold().startswith(resource):
+        raise InputError(f"{option} names {name}, but the table's resources are {listed(resources)}")
+    if split_unit(name)[1] != 1:
         raise InputError(f"{option} names {name}: write {resource}, and put a unit on the amount, as in 8Gi")
     return resource
 
@@ -179,9 +182,4 @@ def _notes(
         (idle, "Unable to run within their quota, and so left out of gain and worst"),
         (beyond, "Never measured with as much as their quota, and taken to have no use for the rest"),
     ]
-    return tuple(f"{text}: {_listed(names[which].tolist())}." for which, text in notes if which.any())
-
-
-def _listed(names: Iterable[str], most: int = 8) -> str:
-    ordered = sorted(names)
-    return ", ".join(ordered[:most]) + (f" and {len(ordered) - most} more" if len(ordered) > most else "")
+    return tuple(f"{text}: {listed(names[which].tolist())}." for which, text in notes if which.any())

@@ -12,7 +12,6 @@ from walras.errors import InputError
 from walras.simulation.scenario import Profile
 
 MAX_SCATTERED_RESOURCES = 5
-_LEAST_GRID_FILL = 0.4
 
 
 @dataclass(frozen=True)
@@ -168,8 +167,18 @@ def method_for(samples: Samples) -> str:
         return "curves" if (samples.amounts > 0).sum(axis=0).max() > 1 else "linear"
     if _base_of_sweeps(samples) is not None:
         return "sweeps"
-    cells = np.prod([float(len(np.unique(column))) for column in samples.amounts.T])
-    return "grid" if len(samples.values) >= _LEAST_GRID_FILL * cells else "scattered"
+    return "grid" if _is_grid(samples.amounts) else "scattered"
+
+
+def _is_grid(amounts: Floats) -> bool:
+    """Whether most rows lie on levels that recur, and fill a good part of the grid that those levels span."""
+    on_grid, cells = np.ones(len(amounts), bool), 1.0
+    for column in amounts.T:
+        _, level, counts = np.unique(column, return_inverse=True, return_counts=True)
+        recurs = counts >= max(2, counts.max() / 3)
+        on_grid &= recurs[level]
+        cells *= recurs.sum()
+    return bool(on_grid.mean() >= 2 / 3 and on_grid.sum() >= cells / 2)
 
 
 def _lone_curves(samples: Samples) -> list[Curve]:
@@ -203,7 +212,11 @@ def _nested(samples: Samples, resources: list[int]) -> Profile:
 
 
 def _well_measured(slices: dict[float, Samples], others: list[int]) -> list[float]:
-    """A level that was only tried with less than the quota of the other resources would pass for a cliff."""
+    """Leave out the levels that would pass for a cliff only because they were hardly tried."""
     reach = {level: np.minimum(s.amounts.max(axis=0), s.quota)[others] for level, s in slices.items()}
     furthest = np.max(list(reach.values()), axis=0)
-    return [level for level in slices if (reach[level] == furthest).all()] or list(slices)
+    reaching = [level for level in slices if (reach[level] == furthest).all()]
+    lone = {
+        level for level, s in slices.items() if len(s.values) == 1 and (s.amounts != s.quota)[0, others].any()
+    }
+    return [level for level in reaching if level not in lone] or reaching or list(slices)
