@@ -85,6 +85,7 @@ def situation_of(
         pool_size=len(tenants.names),
         position=rows,
         silent_after=pool.silent_after,
+        paused=pool.paused,
         capacity=terms.capacity,
         unit=pool.unit,
         step=pool.step,

@@ -34,6 +34,7 @@ class Situation:
     pool_size: int  # all tenants, learning or not
     position: Ints  # (n,), each row's place among all tenants
     silent_after: int  # epochs without a report
+    paused: bool  # the proposal will not be published
     capacity: Floats  # (m,), may be 0
     unit: Floats  # (m,), what a declared family counts in
     step: Floats  # (m,), 0 where divisible
