@@ -61,8 +61,8 @@ class PoolMapping(BaseModel):
         None,
         pattern=OBJECT_NAME,
         max_length=253,
-        description="The cohort of the ClusterQueues, within which they borrow idle quota. Default: none, "
-        "which makes each quota a hard cap.",
+        description="A cohort for the ClusterQueues, so that Kueue can preempt work above a lowered quota. "
+        "Each quota stays a hard cap (`borrowingLimit` 0). Default: none.",
     )
     slurm_cluster: str | None = Field(
         None,

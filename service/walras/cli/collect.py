@@ -1,0 +1,85 @@
+"""`walras collect`: turn metrics that jobs already publish into feedback."""
+
+import argparse
+import re
+from contextlib import closing
+from pathlib import Path
+
+from walras.cli.connection import connect
+from walras.cli.following import add_following_options, run_passes, seconds
+from walras.errors import InputError
+from walras.schedulers.prometheus.collector import Collector
+from walras.schedulers.prometheus.queries import NAMES, Queries, read_queries
+from walras.schedulers.prometheus.server import Prometheus
+from walras.schedulers.running import Journal
+from walras.text import read_text
+
+_INTERVAL = 60.0
+_HEADER = re.compile(r"([-A-Za-z0-9_]+): *([!-~](?:[ -~]*[!-~])?) *")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    sources = parser.add_subparsers(dest="source", required=True, metavar="SOURCE")
+    summary = "report each tenant's query result for the epoch that it covers"
+    command = sources.add_parser("prometheus", help=summary, description=summary)
+    command.epilog = "In a query, $window is the epoch's length; " + ", ".join(f"${name}" for name in NAMES)
+    command.epilog += " are the tenant's names."
+    add_following_options(command)
+    _add_query_options(command)
+    server = command.add_argument_group("Prometheus")
+    server.add_argument("--prometheus", required=True, metavar="URL", help="such as http://127.0.0.1:9090")
+    server.add_argument("--prometheus-token-file", type=Path, metavar="FILE", help="holds a bearer token")
+    server.add_argument(
+        "--header", action="append", default=[], metavar="'NAME: VALUE'", help="sent with every query"
+    )
+
+
+def _add_query_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("queries")
+    group.add_argument("--query", metavar="PROMQL", help="asked for each tenant, or once with --label")
+    group.add_argument("--label", help="the label that says whose each result is")
+    group.add_argument(
+        "--label-is", choices=list(NAMES), default="tenant", help="which name it holds (default: tenant)"
+    )
+    group.add_argument("--queries", type=Path, metavar="FILE", help="YAML or JSON with a query per tenant")
+    group.add_argument(
+        "--settle", type=seconds, default=0.0, metavar="SECONDS", help="leave out the start of each epoch"
+    )
+    group.add_argument(
+        "--epochs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="begin with the last N that have ended (default: 1)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.epochs < 1:
+        raise InputError(f"--epochs must be at least 1, not {args.epochs}")
+    queries = Queries(
+        args.query, args.label, args.label_is, read_queries(args.queries) if args.queries else {}
+    )
+    journal = Journal(timestamps=args.follow)
+    with (
+        closing(Prometheus(args.prometheus, _headers(args))) as prometheus,
+        connect(args, retries=0) as client,
+    ):
+        collector = Collector(
+            client, args.pool, prometheus, queries, journal, args.settle, args.epochs, args.dry_run
+        )
+        return run_passes(args, client, journal, collector, _INTERVAL)
+
+
+def _headers(args: argparse.Namespace) -> dict[str, str]:
+    lines = [("--header", line) for line in args.header]
+    if file := args.prometheus_token_file:
+        if not (token := read_text(file).strip()):
+            raise InputError(f"{file} holds no token")
+        lines.append((str(file), f"Authorization: Bearer {token}"))
+    headers = {}
+    for source, line in lines:
+        if not (match := _HEADER.fullmatch(line)):
+            raise InputError(f"{source} must make one line of ASCII, such as 'X-Scope-OrgID: research'")
+        headers[match[1]] = match[2]
+    return headers

@@ -1,0 +1,92 @@
+"""`walras sync`: enforce a pool's allocations in a scheduler."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from walras.cli.connection import connect
+from walras.cli.following import add_following_options, run_passes, seconds
+from walras.errors import InputError
+from walras.schedulers.interface import Scheduler
+from walras.schedulers.running import Journal
+from walras.schedulers.slurm.limits import AccountLimits
+from walras.schedulers.sync import Sync
+
+_SCHEDULERS = {
+    "kubernetes": "keep a ResourceQuota in each tenant's namespace",
+    "kueue": "set the quotas of each tenant's ClusterQueue, and its demand from the Workloads",
+    "slurm": "set GrpTRES on each tenant's account, and its demand from the queue",
+}
+_SHORTEST_INTERVAL = 0.1
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    choices = parser.add_subparsers(dest="scheduler", required=True, metavar="SCHEDULER")
+    for name, summary in _SCHEDULERS.items():
+        command = choices.add_parser(name, help=summary, description=summary)
+        add_following_options(command)
+        _add_common_options(command)
+        if name == "kubernetes":
+            command.set_defaults(no_demand=True)
+        else:
+            command.add_argument("--no-demand", action="store_true", help="leave the tenants' demands alone")
+        if name == "slurm":
+            command.add_argument(
+                "--state",
+                type=Path,
+                metavar="FILE",
+                help="where to note the limits set (default: ~/.local/state/walras/slurm-CLUSTER-POOL.json)",
+            )
+        else:
+            command.add_argument(
+                "--kubeconfig",
+                metavar="FILE",
+                help="default: $KUBECONFIG, ~/.kube/config, or the pod's service account",
+            )
+            command.add_argument("--context", help="the kubeconfig's context (default: its current one)")
+
+
+def _add_common_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--interval",
+        type=seconds,
+        default=30.0,
+        metavar="SECONDS",
+        help="with --follow, how often to read demand and repair limits between epochs (default: 30)",
+    )
+    parser.add_argument(
+        "--on-delete",
+        choices=["zero", "keep"],
+        default="zero",
+        help="what becomes of a deleted tenant's limits (default: zero, since its share goes to others)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.interval < _SHORTEST_INTERVAL:
+        raise InputError(f"--interval must be at least {_SHORTEST_INTERVAL} seconds")
+    journal = Journal(timestamps=args.follow)
+    scheduler = _scheduler(args, journal)
+    with connect(args, retries=0) as client:
+        sync = Sync(
+            client,
+            args.pool,
+            scheduler,
+            journal,
+            dry_run=args.dry_run,
+            set_demand=not args.no_demand,
+            zero_deleted=args.on_delete == "zero",
+        )
+        return run_passes(args, client, journal, sync, args.interval)
+
+
+def _scheduler(args: argparse.Namespace, journal: Journal) -> Scheduler[Any]:
+    if args.scheduler == "slurm":
+        return AccountLimits(journal, args.state, args.dry_run)
+    # Imported late, because the Kubernetes client is an optional extra.
+    from walras.schedulers.cluster import Cluster
+    from walras.schedulers.kubernetes import ResourceQuotas
+    from walras.schedulers.kueue.queues import ClusterQueues
+
+    cluster = Cluster(args.kubeconfig, args.context, args.dry_run)
+    return ClusterQueues(cluster, journal) if args.scheduler == "kueue" else ResourceQuotas(cluster)

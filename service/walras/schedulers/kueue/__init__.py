@@ -1,0 +1,1 @@
+"""Kueue: quotas in ClusterQueues, and demand from Workloads."""

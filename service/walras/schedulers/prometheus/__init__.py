@@ -1,0 +1,1 @@
+"""Prometheus: query results as feedback."""

@@ -1,0 +1,1 @@
+"""Slurm: GrpTRES limits through sacctmgr, and demand from squeue."""
