@@ -54,7 +54,7 @@ def line_of(text: str, field: str) -> int | None:
     return line
 
 
-def _children(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+def _children(node: yaml.Node | None) -> list[tuple[yaml.Node, yaml.Node]]:
     if isinstance(node, yaml.SequenceNode):
         named = [(name, item) for item in node.value for key, name in _children(item) if key.value == "name"]
         return named + [(item, item) for item in node.value if isinstance(item, yaml.ScalarNode)]

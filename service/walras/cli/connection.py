@@ -12,9 +12,9 @@ from walras.quantity import parse_quantity
 from walras.text import read_text
 
 
-def add_connection_options(parser: argparse.ArgumentParser) -> None:
+def add_connection_options(parser: argparse.ArgumentParser, url_help: str | None = None) -> None:
     group = parser.add_argument_group("connection")
-    group.add_argument("--url", help=f"the service (default: $WALRAS_URL, or {DEFAULT_URL})")
+    group.add_argument("--url", help=url_help or f"the service (default: $WALRAS_URL, or {DEFAULT_URL})")
     secret = group.add_mutually_exclusive_group()
     secret.add_argument("--token", help="the token (default: $WALRAS_TOKEN, or $WALRAS_ADMIN_TOKEN)")
     secret.add_argument(
