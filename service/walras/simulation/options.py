@@ -35,19 +35,19 @@ def add_shared_options(parser: argparse.ArgumentParser) -> None:
         default=0,
         help="the same seed gives the same results (default: 0)",
     )
-    add("--runs", type=within(int, 1, 1000), metavar="N", help="independent runs (the paper: 10)")
+    add("--runs", type=within(int, 1, 1000), metavar="N", help="independent runs (default: 10)")
     add(
         "--rounds",
         "--epochs",
         type=within(int, 2, 100_000),
         metavar="N",
-        help="in each run (the paper: 2000)",
+        help="in each run (default: 2000)",
     )
     add(
         "--noise",
         type=within(float, 0, 1000),
         metavar="X",
-        help="standard deviation of the feedback (the paper: 0.05); relative with --profiles",
+        help="standard deviation of the feedback (default: 0.05); relative with --profiles",
     )
     add("--jobs", type=within(int, 1, 1024), metavar="N", help="processes (default: one per core)")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NO_PLOTS = "No plots were drawn, since Matplotlib is not installed. To get them: pip install 'walras[plot]'"
+NO_PLOTS = "No plots were drawn, since Matplotlib is not installed. To get them: pip install matplotlib"
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLORS = {
     "grey": "#707070",

@@ -10,16 +10,16 @@ them (Gauss-Newton) otherwise.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.optimize import nnls
 
 from walras.arrays import Floats, Ints
+from walras.market.kernel import kernel
 
 # Keeps Q invertible for latecomers, and where minimums and limits spoil the opening phase.
 RIDGE = 1e-6
 RELATIVE_RIDGE = 1e-12
-# Gauss-Newton stops at a step this small, relative to theta.
-TOLERANCE = 1e-7
+# A Gauss-Newton step this small, relative to theta, is the last: it leaves a far smaller error.
+TOLERANCE = 1e-5
 MAX_STEPS = 100
 
 
@@ -48,7 +48,7 @@ def fit(tenant: Ints, phi: Floats, value: Floats, rho: Floats, theta_min: float)
     ridge = (RIDGE + RELATIVE_RIDGE * design.trace(axis1=1, axis2=2))[:, None, None] * np.eye(m)
     design += ridge
     root = np.asarray(np.linalg.cholesky(design), np.float64)
-    whitener = np.linalg.inv(root)
+    whitener = np.asarray(np.linalg.inv(root), np.float64)
     theta = _bounded_step(np.zeros((n, m)), _times(whitener, score), root.mT, low)
     slope = design
     if curved.any():
@@ -110,7 +110,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _score(
     tenant: Ints, phi: Floats, value: Floats, theta: Floats, exponent: Floats
 ) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class PaperLearner:
         heard = _heard(memory, situation, reports)
         fitted = self._fit(model, situation, reports)
 
-        alpha = alpha_at(self.settings, clock["round"], situation.pool_size, m)
+        alpha = alpha_at(self.settings, max(clock["round"], 1), situation.pool_size, m)
         theta = project(sample(fitted.theta, fitted.design, alpha, rng), self.settings.theta_min)
         known = heard["reports"] > 0
         silent = ~known | (situation.epoch - heard["heard_in_epoch"] >= situation.silent_after)
@@ -64,7 +64,7 @@ class PaperLearner:
             measured_gain=np.full(n, np.nan),
             measured_gain_error=np.full(n, np.nan),
         )
-        if not clock["opened"]:
+        if not clock["opened"] and not situation.paused:
             proposal = self._opening(proposal, clock, situation)
         learned = {
             "theta": fitted.theta * known[:, None],
@@ -79,9 +79,10 @@ class PaperLearner:
 
     def _advanced_clock(self, memory: Memory, situation: Situation) -> dict[str, int]:
         past, length, opened = (int(memory[name].max()) for name in CLOCK)
-        length = length or sub_phase_length(situation.pool_size, len(situation.capacity))
+        if past == 0:
+            length = sub_phase_length(situation.pool_size, len(situation.capacity))
         opened = opened or int(past >= self.settings.sub_phases * length)
-        return dict(zip(CLOCK, (past + 1, length, opened), strict=True))
+        return dict(zip(CLOCK, (past + (not situation.paused), length, opened), strict=True))
 
     def _fit(self, model: Model, situation: Situation, reports: Reports) -> Fit:
         tenant, amounts, value = reports.tenant, reports.amounts, reports.value

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from walras.errors import InputError
 from walras.learning.paper.settings import RANGES, PaperSettings
 from walras.market.proportional_response import PAPER_ROUNDS
+from walras.simulation.files import writing_to
 from walras.simulation.options import prepare_directory, within
 from walras.simulation.paper.curves import Curve, curves_of
 from walras.simulation.paper.economies import ECONOMIES
@@ -73,11 +73,9 @@ def run(args: argparse.Namespace) -> list[Curve]:
     prepare_directory(args.out)
     curves = curves_of(experiment, run_experiment(experiment, args.jobs))
     print(markdown(experiment, curves))
-    try:
+    with writing_to(args.out):
         written = write_results(args.out, experiment, curves, args.format)
         written += draw_figures(args.out, experiment, curves) if can_plot() else []
-    except OSError as error:
-        raise InputError(f"cannot write {error.filename or args.out}: {error.strerror}") from error
     print(f"\nWritten to {args.out}: {', '.join(path.name for path in written)}")
     if not can_plot():
         print(NO_PLOTS, file=sys.stderr)

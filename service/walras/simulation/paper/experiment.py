@@ -31,7 +31,7 @@ class Experiment:
     seed: int = 0
     noise: float = 0.05
     paper: PaperSettings = field(default_factory=lambda: PaperSettings(horizon=2000))
-    small_alpha: float = 0.02  # the multiplier of `paper-small-alpha`
+    small_alpha: float = 0.01  # for `paper-small-alpha`: it brings alpha down to the order of sigma
     response_rounds: int | None = None  # when given, the paper policies solve by proportional response
     fd_samples: int = 200  # rounds of each run; 0 leaves the FD loss out
 
@@ -84,7 +84,7 @@ def block_edges(rounds: int, blocks: int) -> Ints:
     """
     blocks = min(blocks, rounds)
     index = np.arange(blocks + 1)
-    return index + (rounds - blocks) * index**3 // blocks**3
+    return index + ((rounds - blocks) * (index / blocks) ** 3).astype(np.int64)
 
 
 def _play(

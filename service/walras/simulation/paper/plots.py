@@ -48,6 +48,9 @@ def _draw_figure(path: Path, experiment: Experiment, curves: Sequence[Curve]) ->
                 _draw_curve(logarithmic, curve, "none" if curve.exponent is None else f"{curve.exponent:.2f}")
             linear.set(title=ECONOMIES[setting].title, xlim=(0, experiment.rounds))
             logarithmic.set(xscale="log", yscale="log", xlabel="rounds", xlim=(1, experiment.rounds))
+            for axis in (logarithmic.xaxis, logarithmic.yaxis):
+                axis.set_major_formatter("{x:,g}")
+                axis.set_minor_formatter("")
             logarithmic.legend(
                 title="growth exponent", loc="lower right", ncols=3, handlelength=1, columnspacing=1
             )

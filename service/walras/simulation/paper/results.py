@@ -1,27 +1,22 @@
 """The results as files and as tables."""
 
-import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+from walras.simulation.files import Row, write_table
 from walras.simulation.paper.curves import Curve
 from walras.simulation.paper.experiment import Experiment
 
 FORMAT_VERSION = 1
 
-Row = dict[str, Any]
-
 
 def write_results(directory: Path, experiment: Experiment, curves: Sequence[Curve], form: str) -> list[Path]:
     """Three tables as CSV or JSON, the parameters that made them, and the summary as Markdown."""
     tables = {"summary": _summary(curves), "runs": _runs(curves), "curves": _rounds(curves)}
-    paths = [directory / f"{name}.{form}" for name in tables]
-    for path, rows in zip(paths, tables.values(), strict=True):
-        (_write_csv if form == "csv" else _write_json)(path, rows)
+    paths = [write_table(directory / f"{name}.{form}", rows) for name, rows in tables.items()]
     parameters = {"format_version": FORMAT_VERSION, "walras": version("walras"), **asdict(experiment)}
     texts = {"experiment.json": json.dumps(parameters, indent=2), "summary.md": markdown(experiment, curves)}
     for name, text in texts.items():
@@ -32,7 +27,7 @@ def write_results(directory: Path, experiment: Experiment, curves: Sequence[Curv
 def markdown(experiment: Experiment, curves: Sequence[Curve]) -> str:
     """A table for each loss, aligned so that it also reads well in a terminal."""
     cells = {(curve.loss, curve.setting, curve.policy): _cell(curve) for curve in curves}
-    runs = f"{experiment.runs} runs" if experiment.runs > 1 else "1 run"
+    runs = f"mean ± standard error of {experiment.runs} runs" if experiment.runs > 1 else "one run"
     parts = []
     for loss in dict.fromkeys(curve.loss for curve in curves):
         rows = [["setting", *experiment.policies]]
@@ -40,8 +35,7 @@ def markdown(experiment: Experiment, curves: Sequence[Curve]) -> str:
             [s, *(cells[loss, s, policy] for policy in experiment.policies)] for s in experiment.settings
         ]
         parts.append(
-            f"Cumulative {loss.upper()} loss after {experiment.rounds:,} rounds: "
-            f"mean ± standard error of {runs} (growth exponent)."
+            f"Cumulative {loss.upper()} loss after {experiment.rounds:,} rounds: {runs} (growth exponent)."
         )
         parts.append(_aligned(rows))
     return "\n\n".join(parts)
@@ -86,17 +80,3 @@ def _rounds(curves: Sequence[Curve]) -> Iterator[Row]:
         for index, mean in enumerate(curve.mean.tolist()):
             error = None if curve.standard_error is None else float(curve.standard_error[index])
             yield _key(curve) | {"round": index + 1, "mean": mean, "standard_error": error}
-
-
-def _write_csv(path: Path, rows: Iterator[Row]) -> None:
-    first = next(rows)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(first))
-        writer.writeheader()
-        writer.writerow(first)
-        writer.writerows(rows)
-
-
-def _write_json(path: Path, rows: Iterable[Row]) -> None:
-    lines = ",\n".join(json.dumps(row, allow_nan=False) for row in rows)
-    path.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
