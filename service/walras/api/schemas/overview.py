@@ -1,0 +1,46 @@
+"""A pool at a glance, and its tenants as a table."""
+
+from pydantic import BaseModel, Field
+
+from walras.api.schemas.common import ByResource
+from walras.insight.gains import Gain
+from walras.insight.health import Health, LatestEpoch
+
+
+class ResourceOverview(BaseModel):
+    """As of the latest epoch. For a resource that it lacks: as configured, and otherwise null."""
+
+    capacity: float
+    unit: float
+    allocated: float | None
+    price: float | None
+    movement: float | None
+
+
+class Overview(BaseModel):
+    pool: str
+    learner: str
+    paused: bool
+    epoch_seconds: float | None
+    tenants: int = Field(description="How many are configured now.")
+    health: Health
+    epoch: LatestEpoch | None
+    resources: dict[str, ResourceOverview]
+
+
+class TenantOverview(BaseModel):
+    tenant: str
+    budget: float
+    entitlement: ByResource
+    equilibrium: ByResource
+    amounts: ByResource
+    gain: Gain
+    silent: bool
+    guarded: bool
+    pinned: bool
+
+
+class TenantTable(BaseModel):
+    epoch: int
+    total: int = Field(description="How many tenants match, on all pages.")
+    tenants: list[TenantOverview]

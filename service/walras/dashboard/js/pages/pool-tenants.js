@@ -1,0 +1,93 @@
+// The tenants of a pool. The service searches, sorts and pages them, so that 10,000 cost no more than 25.
+
+import { get, poolPath } from "../api.js";
+import { h } from "../dom.js";
+import { count, percent, UNKNOWN } from "../format.js";
+import { tenantLink } from "../links.js";
+import { refetching } from "../live.js";
+import { card, cell, column, table } from "../parts/card.js";
+import { choice, pager } from "../parts/controls.js";
+import { icon } from "../parts/icons.js";
+import { amountAgainstEntitlement, flags, gainWithInterval } from "../parts/marks.js";
+import { note } from "../parts/states.js";
+
+const PAGE_SIZE = 25;
+const GAIN = "Performance against entitlement";
+// Coming back from a tenant's page finds the table as it was left.
+const queries = new Map();
+
+export class TenantTable {
+  #answer = null;
+  #answered = null;
+
+  constructor(pool) {
+    this.pool = pool;
+    if (!queries.has(pool)) queries.set(pool, { search: "", only: "", sort: "name", order: "asc", offset: 0 });
+    this.query = queries.get(pool);
+  }
+
+  async update(epoch) {
+    const asked = JSON.stringify([epoch.created_at, epoch.number, this.query]);
+    if (asked === this.#answered) return;
+    const { offset } = this.query;
+    const answer = await get(`${poolPath(this.pool)}/overview/tenants`, { ...this.query, limit: PAGE_SIZE });
+    if (offset > 0 && !answer.tenants.length) {
+      this.query.offset = 0;
+      return this.update(epoch);
+    }
+    this.#answer = { ...answer, offset };
+    this.#answered = asked;
+  }
+
+  view(epoch, resources, resourcePager) {
+    const { tenants, total, offset } = this.#answer;
+    const go = (target) => refetching(() => (this.query.offset = target));
+    const columns = [
+      this.#sortable("name", "Tenant"),
+      this.#sortable("gain", GAIN),
+      this.#sortable("budget", "Budget"),
+      resources.map((name) => column(name, { class: "resource", title: name })),
+    ];
+    const reach = Math.min(Math.max(0.05, ...tenants.map(({ gain }) => 1.1 * Math.abs((gain.value ?? 1) - 1))), 1);
+    const hint = "What each holds / its entitlement, which is the notch on the bar.";
+    return card({ id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
+      total ? table(columns, tenants.map((tenant) => this.#row(tenant, resources, reach))) : note("No tenant matches."),
+      h("footer", null, h("div", null, resourcePager), total > PAGE_SIZE && pager("tenants", offset, PAGE_SIZE, total, go)),
+    );
+  }
+
+  #ask(changes) {
+    Object.assign(this.query, { offset: 0 }, changes);
+  }
+
+  #search() {
+    const oninput = refetching((event) => this.#ask({ search: event.currentTarget.value }));
+    const label = "Search tenants";
+    return h("input", { type: "search", placeholder: label, "aria-label": label, maxlength: 63, value: this.query.search, oninput });
+  }
+
+  #filters({ tenants, silent, guarded, pinned, gain }) {
+    const options = [["", "All", tenants], ["worse", "Worse off", gain.verdicts.worse], ["silent", "Silent", silent], ["guarded", "Guarded", guarded], ["pinned", "Pinned", pinned]];
+    const labelled = options.map(([value, text, size]) => [value, [text, h("span", { class: "muted" }, count(size))]]);
+    return choice("Show only", labelled, this.query.only, (only) => this.#ask({ only }));
+  }
+
+  #sortable(sort, label) {
+    const active = this.query.sort === sort;
+    const ascending = this.query.order === "asc";
+    const onclick = refetching(() => this.#ask({ sort, order: active && ascending ? "desc" : "asc" }));
+    const button = h("button", { class: "sort", onclick }, label, active && icon(ascending ? "better" : "worse"));
+    return column(button, { class: `sortable by-${sort}`, "aria-sort": active && (ascending ? "ascending" : "descending") });
+  }
+
+  #row(row, resources, reach) {
+    const amount = (name) =>
+      Object.hasOwn(row.amounts, name) ? amountAgainstEntitlement(name, row.amounts[name], row.entitlement[name]) : UNKNOWN;
+    return h("tr", { "data-key": row.tenant },
+      h("th", { scope: "row" }, h("a", { href: tenantLink(this.pool, row.tenant) }, row.tenant), flags(row)),
+      h("td", { class: "wide" }, gainWithInterval(row.gain, reach)),
+      cell("Budget", percent(row.budget)),
+      resources.map((name) => cell(name, amount(name))),
+    );
+  }
+}

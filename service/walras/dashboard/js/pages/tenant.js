@@ -1,0 +1,65 @@
+// One tenant: what it got, why, and what Walras believes about it. A tenant's own token can read all of it.
+
+import { get, tenantPath } from "../api.js";
+import { h } from "../dom.js";
+import { count } from "../format.js";
+import { History, SPANS } from "../history.js";
+import { pageHeading } from "../parts/card.js";
+import { ResourceWindow, spanChoice } from "../parts/controls.js";
+import { flags } from "../parts/marks.js";
+import { emptyState } from "../parts/states.js";
+import { amountsCard, performanceCards } from "./tenant-charts.js";
+import { curvesCard } from "./tenant-curves.js";
+import { outcomeCard, tradesCard, whyCard } from "./tenant-explanation.js";
+
+export function tenantPage(pool, tenant) {
+  const path = tenantPath(pool, tenant);
+  const [amounts, performance] = ["amounts", "performance"].map((name) => new History(`${path}/history/${name}`));
+  const resourceWindow = new ResourceWindow();
+  const state = { span: SPANS[1] };
+  let explanation = null;
+  let estimate = null;
+
+  async function latestEpoch() {
+    try {
+      return (await get(`${path}/allocation`)).epoch;
+    } catch (error) {
+      if (error.code === "no_allocation") return null;
+      throw error;
+    }
+  }
+
+  return {
+    pool,
+    tenant,
+    ready: false,
+
+    async refresh() {
+      const epoch = await latestEpoch();
+      if (epoch === null) explanation = null;
+      else await Promise.all([amounts, performance].map((history) => history.update(epoch, state.span)));
+      if (epoch !== null && epoch !== explanation?.epoch) {
+        [explanation, estimate] = await Promise.all([get(`${path}/explanation`), get(`${path}/estimate`)]);
+      }
+      this.ready = true;
+    },
+
+    view() {
+      if (!explanation) {
+        const text = "This tenant gets its first amounts in the pool's next epoch. This page then fills in by itself.";
+        return [pageHeading(tenant, [`Tenant of ${pool}`]), emptyState("waiting", "No allocation yet", text)];
+      }
+      const names = Object.keys(explanation.resources);
+      const shown = resourceWindow.of(names);
+      const pager = () => resourceWindow.pager(names);
+      return [
+        pageHeading([tenant, flags(explanation)], [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`], spanChoice(state)),
+        h("div", { class: "columns uneven", id: "answers" }, outcomeCard(explanation), whyCard(explanation)),
+        tradesCard(explanation, shown, pager()),
+        curvesCard(pool, explanation, estimate, shown, pager()),
+        h("div", { class: "columns", id: "trends" }, performanceCards(performance)),
+        amountsCard(amounts, shown, pager()),
+      ];
+    },
+  };
+}

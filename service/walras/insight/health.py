@@ -1,0 +1,93 @@
+"""Is a pool healthy? Findings from its latest epoch, the most serious first."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from walras.epoch.types import Status
+from walras.insight.gains import PoolGain
+from walras.insight.phrases import counted
+from walras.market.types import Certificate
+from walras.schedule import duration, overdue_by
+
+Severity = Literal["critical", "warning", "info"]
+State = Literal["healthy", "attention", "failing", "waiting"]
+
+
+class LatestEpoch(BaseModel):
+    number: int
+    status: Status
+    created_at: str
+    age_seconds: float
+    warnings: list[str]
+    certificate: Certificate | None
+    tenants: int
+    silent: int
+    guarded: int
+    pinned: int
+    gain: PoolGain
+
+
+class Finding(BaseModel):
+    code: Literal[
+        "no_epoch", "overdue", "fallback", "warning", "paused", "silent", "warmup", "guarded", "pinned"
+    ]
+    severity: Severity
+    text: str
+
+
+class Health(BaseModel):
+    state: State = Field(
+        description="`failing` with a critical finding, `attention` with a warning, "
+        "`waiting` before the first epoch with tenants, and otherwise `healthy`."
+    )
+    findings: list[Finding]
+
+
+def health_of(epoch: LatestEpoch | None, epoch_seconds: float | None, paused: bool) -> Health:
+    if epoch is None or epoch.tenants == 0:
+        waiting = Finding(code="no_epoch", severity="info", text="No epoch with tenants has run yet.")
+        return Health(state="waiting", findings=[waiting])
+    findings = [*_troubles(epoch, epoch_seconds, paused), *_protections(epoch)]
+    severities = {finding.severity for finding in findings}
+    state: State = "attention" if "warning" in severities else "healthy"
+    return Health(state="failing" if "critical" in severities else state, findings=findings)
+
+
+def _troubles(epoch: LatestEpoch, epoch_seconds: float | None, paused: bool) -> Iterator[Finding]:
+    if late := overdue_by(epoch.age_seconds, epoch_seconds):
+        text = f"The next epoch is {duration(late)} overdue. The last amounts still stand."
+        yield Finding(code="overdue", severity="critical", text=text)
+    if epoch.status == "fallback":
+        yield Finding(
+            code="fallback", severity="critical", text="The market did not clear, so nobody trades."
+        )
+    for warning in epoch.warnings:
+        yield Finding(code="warning", severity="warning", text=warning)
+    if paused or epoch.status == "paused":
+        text = "Paused by an operator: every tenant gets its entitlement."
+        yield Finding(
+            code="paused", severity="warning", text=text if paused else "Resumes with the next epoch."
+        )
+
+
+def _protections(epoch: LatestEpoch) -> Iterator[Finding]:
+    if epoch.silent == epoch.tenants:
+        text = "No tenant is reporting, so there is nothing to learn from and all keep their entitlements."
+        yield Finding(code="silent", severity="warning", text=text)
+    elif epoch.silent:
+        text = (
+            f"{counted(epoch.silent, 'silent tenant')}: without reports, each gets at least its entitlement."
+        )
+        yield Finding(code="silent", severity="info", text=text)
+    if epoch.status == "warmup":
+        yield Finding(
+            code="warmup", severity="info", text="The opening phase is running; trade begins after it."
+        )
+    if epoch.guarded:
+        text = f"{counted(epoch.guarded, 'guarded tenant')}: after a measured loss, each may sell less."
+        yield Finding(code="guarded", severity="info", text=text)
+    if epoch.pinned:
+        text = f"{counted(epoch.pinned, 'pinned tenant')}: an operator holds each at its entitlement."
+        yield Finding(code="pinned", severity="info", text=text)

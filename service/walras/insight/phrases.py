@@ -1,0 +1,71 @@
+"""Amounts, shares and lists as a person would say them."""
+
+import math
+from collections.abc import Sequence
+
+GIB = 2**30
+MOST_LISTED = 3
+_BYTE_UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
+
+
+def counts_bytes(resource: str) -> bool:
+    return resource in ("memory", "ephemeral-storage") or resource.startswith("hugepages-")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, and an exponent only for the extremes."""
+    if value == 0:
+        return "0"
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percent(share: float, digits: int = 3) -> str:
+    return f"{number(100 * share, digits)}%"
+
+
+def signed_percent(ratio: float) -> str:
+    """A ratio as a difference: 1.12 is +12%."""
+    points = round(100 * (ratio - 1), 1)
+    return f"{'+' if points > 0 else ''}{number(points)}%"
+
+
+def size(resource: str, amount: float) -> str:
+    """6.3, or 41.6 GiB."""
+    if not counts_bytes(resource):
+        return number(amount)
+    power = min(int(math.log2(max(amount, 1)) // 10), len(_BYTE_UNITS) - 1)
+    return f"{number(amount / 1024**power)} {_BYTE_UNITS[power]}"
+
+
+def amount_of(resource: str, amount: float) -> str:
+    """6.3 cpu, 41.6 GiB of memory, or no a100."""
+    if amount == 0:
+        return f"no {resource}"
+    return f"{size(resource, amount)} {'of ' if counts_bytes(resource) else ''}{resource}"
+
+
+def price_of(resource: str, price: float, unit: float) -> str:
+    """6.1% each, or 0.1% per GiB. Nobody thinks in prices per byte."""
+    if counts_bytes(resource) and unit == 1:
+        price, unit = price * GIB, GIB
+    per = "each" if unit == 1 else f"per {size(resource, unit).removeprefix('1 ')}"
+    return f"{percent(price)} {per}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def listed(items: Sequence[str]) -> str:
+    """One phrase per resource, cut short so that 64 resources still make a sentence."""
+    if len(items) <= MOST_LISTED + 1:
+        return joined(items)
+    return joined([*items[:MOST_LISTED], counted(len(items) - MOST_LISTED, "other resource")])
