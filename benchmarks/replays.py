@@ -63,15 +63,19 @@ def print_measures(name: str, measures: Measures, replay: Replay) -> bool:
     )
 
 
-def main() -> int:
-    everything = REPLAYS | OTHERS
-    parser = argparse.ArgumentParser(description=__doc__)
+def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", type=Path, required=True, help="the directory that holds the two tables")
-    parser.add_argument("--replay", nargs="+", choices=everything, default=list(REPLAYS))
-    parser.add_argument("--others", action="store_const", dest="replay", const=list(OTHERS))
     parser.add_argument("--seeds", type=int, default=5, help="how many")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--epochs", type=int, default=300)
+
+
+def main() -> int:
+    everything = REPLAYS | OTHERS
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_run_options(parser)
+    parser.add_argument("--replay", nargs="+", choices=everything, default=list(REPLAYS))
+    parser.add_argument("--others", action="store_const", dest="replay", const=list(OTHERS))
     parser.add_argument("--tenants", action="store_true", help="also list each tenant's mean ratio")
     args = parser.parse_args()
 

@@ -30,6 +30,7 @@ def at(profile, *bundle):
         (GRID, "grid"),
         ({**GRID, (1.3, 2.7): 5, (3.1, 1.1): 6}, "grid"),
         (PLANE, "scattered"),
+        ({(2, 8): 5}, "scattered"),
         ({(1, 2): 1, (2, 4): 2, (4, 8): 3}, "scattered"),
     ],
 )

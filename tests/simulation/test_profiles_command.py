@@ -5,7 +5,7 @@ import re
 import pytest
 
 from walras.cli import main
-from walras.simulation.profiles import command, planner
+from walras.simulation.profiles import baselines, command
 
 OPPOSITES = """\
 workload,a100,l4,performance,note
@@ -55,9 +55,10 @@ def test_defaults_are_stated_and_a_workload_that_cannot_run_is_named(simulate, t
     assert status == 0
     assert re.search(r"memory +6Gi +2Gi +1Mi +stepped", printed)
     assert "grid (3 workloads)" in printed
-    assert "left out of gain and worst: huge." in printed
+    assert "count in no figure: huge." in printed
     with (tmp_path / "workloads.csv").open() as file:
-        assert [row["workload"] for row in csv.DictReader(file) if not row["ratio_walras"]] == ["huge"]
+        unrated = [row for row in csv.DictReader(file) if not row["ratio_walras"]]
+    assert [(row["workload"], row["amount_cpu"]) for row in unrated] == [("huge", "2.0")]
 
 
 def test_options_shape_the_cluster(simulate, tmp_path):
@@ -77,7 +78,7 @@ def test_names_stay_text(simulate, tmp_path):
 
 
 def test_programs_that_are_too_large_are_left_out(simulate, monkeypatch):
-    monkeypatch.setattr(planner, "MAX_BUNDLES", 3)
+    monkeypatch.setattr(baselines, "MAX_BUNDLES", 3)
     status, printed = simulate(GRID)
     assert status == 0
     assert "the all-knowing bound are left out: there are more than 3 bundles" in printed

@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -61,3 +62,9 @@ def test_a_replay_follows_its_definition(shared_file, name, table, definition, t
         for workload, own in zip(scenario.tenants.names, bundles, strict=True)
     ]
     np.testing.assert_allclose(scenario.performance(bundles), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", REPLAYS)
+def test_the_manual_gives_the_command_that_the_benchmark_runs(name):
+    manual = (Path(__file__).parents[2] / "docs" / "simulate.md").read_text()
+    assert f"walras simulate --profiles {REPLAYS[name].table} {REPLAYS[name].options}\n" in manual

@@ -39,6 +39,12 @@ class Trace:
         """(epochs, n)"""
         return ratios_of(self.performance, self.static, self.minimize)
 
+    def recent_ratios(self, epochs: int) -> Floats:
+        """(epochs, n), each over that epoch and the few before it."""
+        totals = np.cumsum([self.performance, self.static], axis=1)
+        totals[:, epochs:] = totals[:, epochs:] - totals[:, :-epochs]
+        return ratios_of(totals[0], totals[1], self.minimize)
+
     @property
     def moved(self) -> Floats:
         """(epochs,)"""

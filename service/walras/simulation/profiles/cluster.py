@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.epoch import Pool, Tenants
 from walras.epoch.terms import terms_of
 from walras.errors import InputError
@@ -46,7 +46,23 @@ class Cluster:
     quota: Floats  # (n, m)
     samples: tuple[Samples, ...]
     methods: tuple[str, ...]  # how each workload is interpolated
-    notes: tuple[str, ...]
+
+    @property
+    def trading(self) -> Mask:
+        """A workload that cannot run within its quota has no ratio, and keeps the quota in every policy."""
+        return ~self.scenario.tenants.pinned
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        names = np.array(self.scenario.tenants.names)
+        largest = np.array([one.amounts.max(axis=0) for one in self.samples])
+        beyond = ((largest > 0) & (largest < self.quota * (1 - 1e-9))).any(axis=1)
+        beyond &= np.array(self.methods) != "linear"
+        notes = [
+            (~self.trading, "Unable to run within their quota, so they keep it and count in no figure"),
+            (beyond, "Never measured with all of their quota, and taken to have no use for the rest"),
+        ]
+        return tuple(f"{text}: {listed(names[which].tolist())}." for which, text in notes if which.any())
 
 
 def cluster_from(path: Path | str, assumptions: Assumptions) -> Cluster:
@@ -68,7 +84,10 @@ def cluster_from(path: Path | str, assumptions: Assumptions) -> Cluster:
     )
     profiles = list(map(_profile, rows.values(), samples, methods))
     scenario = Scenario(pool, tenants, profiles, Reporting(assumptions.noise))
-    return Cluster(scenario, quota, tuple(samples), methods, _notes(scenario, samples, methods, quota))
+    idle = scenario.performance(quota) <= 0
+    if idle.all():
+        raise InputError("no workload runs at all within its quota: raise --capacity or --quota")
+    return Cluster(replace(scenario, tenants=replace(tenants, pinned=idle)), quota, tuple(samples), methods)
 
 
 def _chosen(measurements: list[Measurement], assumptions: Assumptions) -> dict[str, list[Measurement]]:
@@ -167,19 +186,3 @@ def _profile(measurements: list[Measurement], samples: Samples, method: str) -> 
         raise measurements[0].row.error(
             f"{measurements[0].workload} cannot be interpolated as {method}: {error}; see --interpolate"
         ) from None
-
-
-def _notes(
-    scenario: Scenario, samples: list[Samples], methods: tuple[str, ...], quota: Floats
-) -> tuple[str, ...]:
-    names = np.array(scenario.tenants.names)
-    idle = scenario.performance(quota) <= 0
-    if idle.all():
-        raise InputError("no workload runs at all within its quota: raise --capacity or --quota")
-    largest = np.array([one.amounts.max(axis=0) for one in samples])
-    beyond = ((largest > 0) & (largest < quota * (1 - 1e-9))).any(axis=1) & (np.array(methods) != "linear")
-    notes = [
-        (idle, "Unable to run within their quota, and so left out of gain and worst"),
-        (beyond, "Never measured with as much as their quota, and taken to have no use for the rest"),
-    ]
-    return tuple(f"{text}: {listed(names[which].tolist())}." for which, text in notes if which.any())

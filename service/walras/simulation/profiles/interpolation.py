@@ -165,7 +165,7 @@ def method_for(samples: Samples) -> str:
     """The method that suits the way in which the workload was measured."""
     if samples.one_resource_a_row:
         return "curves" if (samples.amounts > 0).sum(axis=0).max() > 1 else "linear"
-    if _base_of_sweeps(samples) is not None:
+    if len(samples.values) > 1 and _base_of_sweeps(samples) is not None:
         return "sweeps"
     return "grid" if _is_grid(samples.amounts) else "scattered"
 

@@ -14,7 +14,6 @@ from scipy.optimize import linprog
 from walras.arrays import Floats
 from walras.errors import WalrasError
 
-MAX_BUNDLES = 100_000
 _SEGMENTS = 100
 _MAX_FILLINGS = 50
 _SLACK = 1 - 1e-7  # so that a level which one program reached is feasible in the next
@@ -39,8 +38,6 @@ class Planner:
     def __init__(self, menus: list[Menu]) -> None:
         sizes = [len(menu.ratios) for menu in menus]
         columns = np.arange(sum(sizes))
-        if len(columns) > MAX_BUNDLES:
-            raise PlanningError(f"there are more than {MAX_BUNDLES:,} bundles to choose from")
         owner = np.repeat([menu.tenant for menu in menus], sizes)
         self._yields = sparse.csr_array((np.concatenate([menu.ratios for menu in menus]), (owner, columns)))
         time = sparse.csr_array((np.ones(len(columns)), (np.repeat(np.arange(len(menus)), sizes), columns)))

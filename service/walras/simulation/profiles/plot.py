@@ -8,7 +8,7 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.simulation.plotting import COLORS, figure_at
-from walras.simulation.profiles.study import LABELS, Study
+from walras.simulation.profiles.study import LABELS, RECENT_EPOCHS, Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ def draw_study(path: Path, study: Study) -> Path:
     with warnings.catch_warnings(), figure_at(path, 12.5, height) as figure:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables have such names in full.
         axes = figure.subplot_mosaic([["gain", "each"], ["worst", "each"], ["moved", "each"]])
-        _draw_course(axes["gain"], study, "gain", "Gain over static quotas in each epoch (geometric mean)")
+        _draw_course(axes["gain"], study, "gain", f"Gain over static quotas, last {RECENT_EPOCHS} epochs")
         _draw_course(axes["worst"], study, "worst", "The tenant that is worst off in each epoch")
         _draw_movement(axes["moved"], study)
         _draw_workloads(axes["each"], study)

@@ -23,7 +23,7 @@ _METHODS = {
     "curves": "as one job on each resource, along its measured curve",
     "sweeps": "as sweeps from one bundle, whose effects multiply",
     "grid": "on their grid of measurements",
-    "scattered": "between their scattered measurements",
+    "scattered": "linearly between their measurements, with no resource stepped",
 }
 
 

@@ -15,6 +15,8 @@ from walras.simulation.profiles.planner import PlanningError
 from walras.simulation.scenario import Scenario, simulate
 
 MAX_AMOUNTS = 20_000_000  # in one run, which keeps them all in memory
+# In a single epoch, one failed tenant would take the geometric mean to 0.
+RECENT_EPOCHS = 10
 
 LABELS = {
     "static": "Static quotas",
@@ -71,5 +73,9 @@ def run_study(cluster: Cluster, epochs: int, seeds: range, workers: int | None =
 
 def _run(scenario: Scenario, epochs: int, seed: int) -> Run:
     trace = simulate(scenario, epochs, seed)
-    course = {"gain": gain_of(trace.ratios), "worst": np.nanmin(trace.ratios, axis=1), "moved": trace.moved}
+    course = {
+        "gain": gain_of(trace.recent_ratios(RECENT_EPOCHS)),
+        "worst": np.nanmin(trace.ratios, axis=1),
+        "moved": trace.moved,
+    }
     return Run(trace.measures(), course, trace.amounts[epochs // 2 :].mean(axis=0))
