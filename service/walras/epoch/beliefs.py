@@ -48,7 +48,8 @@ def given_utilities(pool: Pool, tenants: Tenants, rows: Ints) -> Utilities:
 
 def _given(pool: Pool, tenants: Tenants, terms: Terms, rows: Ints) -> Proposal:
     nobody, unknown = np.zeros(len(rows), bool), np.full(len(rows), np.nan)
-    return Proposal(given_utilities(pool, tenants, rows), terms.minimum[rows], nobody, nobody, *[unknown] * 3)
+    utilities = given_utilities(pool, tenants, rows)
+    return Proposal(utilities, terms.minimum[rows], nobody, nobody, unknown, unknown, unknown)
 
 
 def _merged(learned: Proposal, given: Proposal, order: Ints) -> Proposal:

@@ -52,7 +52,7 @@ class Tenants:
 
     @property
     def learning(self) -> Mask:
-        return ~self.theta.any(axis=1)
+        return ~np.asarray(self.theta.any(axis=1))
 
     @classmethod
     def default(cls, names: tuple[str, ...], resources: int) -> "Tenants":
