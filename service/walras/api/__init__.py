@@ -1,0 +1,1 @@
+"""The HTTP service: routes, schemas, access, errors and the epoch timer."""

@@ -1,0 +1,49 @@
+"""Many tenants' latest allocations at once, each rendered only the first time that it is asked for."""
+
+from collections import defaultdict
+
+import orjson
+from sqlalchemy import Connection
+
+from walras.api.rendering import rows_json
+from walras.store.errors import Code, Refusal
+from walras.store.lookups import Held, Lookups
+from walras.store.pools import PoolRow, find_pools, no_such_pool
+from walras.store.tenants import no_such_tenant
+
+
+def latest_allocations(
+    connection: Connection, lookups: Lookups, wanted: list[tuple[str, str]]
+) -> list[bytes | Refusal]:
+    by_pool: dict[str, set[str]] = defaultdict(set)
+    for pool_name, tenant in wanted:
+        by_pool[pool_name].add(tenant)
+    answers = {
+        name: _of_pool(connection, lookups, pool, by_pool[name])
+        for name, pool in find_pools(connection, by_pool).items()
+    }
+    return [answers[name][tenant] if name in answers else no_such_pool(name) for name, tenant in wanted]
+
+
+def _of_pool(
+    connection: Connection, lookups: Lookups, pool: PoolRow, tenants: set[str]
+) -> dict[str, bytes | Refusal]:
+    ids = lookups.ids(connection, pool, tenants)
+    rows = lookups.rows(connection, pool, pool.latest_epoch, [name for name in tenants if name in ids])
+
+    def allocation(tenant: str) -> bytes | Refusal:
+        if tenant not in ids:
+            return no_such_tenant(pool, tenant)
+        held = rows.get(tenant)
+        if held is None or held.tenant_id != ids[tenant]:
+            return Refusal(Code.NO_ALLOCATION, f"no epoch has included tenant {tenant!r} yet; the next will")
+        return _rendered(held, pool.latest_epoch)
+
+    return {tenant: allocation(tenant) for tenant in tenants}
+
+
+def _rendered(held: Held, number: int) -> bytes:
+    """A whole block at a time, which costs little more than one row."""
+    if not held.rendered:
+        held.rendered.extend([orjson.dumps({"epoch": number} | row) for row in rows_json(held.block)])
+    return held.rendered[held.position]

@@ -1,0 +1,163 @@
+"""Run and read epochs."""
+
+import time
+from functools import partial
+from typing import Annotated
+
+from fastapi import Body, Header, Query, Response
+from starlette.concurrency import run_in_threadpool
+
+from walras.api.access import Access
+from walras.api.conditions import matches
+from walras.api.paging import PAGE, Cursor, Limit, cursor_of, place_of
+from walras.api.rendering import answer, epoch_json, rows_json
+from walras.api.routing import Group, PoolName, TheService, in_path, new_router, operation
+from walras.api.schemas.common import MAX_EPOCH, NAME
+from walras.api.schemas.epochs import Epoch, WhatIf
+from walras.api.service import Service
+from walras.api.what_if import preview
+from walras.store import epochs
+from walras.store.errors import Code, invalid
+from walras.store.pools import PoolRow, get_pool
+from walras.store.store import Store
+
+router = new_router()
+
+LONGEST_WAIT = 60
+_POLL_SECONDS = 0.25  # for epochs that other replicas publish
+_BODIES = {
+    "run": {"summary": "Run an epoch", "value": {}},
+    "buy": {
+        "summary": "With dry_run=true: what would four more GPUs do?",
+        "value": {"resources": {"nvidia.com/gpu": {"capacity": 12}}},
+    },
+    "weigh": {
+        "summary": "With dry_run=true: what if a weight doubled?",
+        "value": {"tenants": [{"name": "vision", "weight": 2}]},
+    },
+}
+
+
+@router.post(
+    "/v1/pools/{pool}/epochs",
+    summary="Run an epoch now, or preview it",
+    response_model=Epoch,
+    **operation(
+        Group.OPERATORS,
+        Access.ADMIN,
+        *(
+            Code.POOL_NOT_FOUND,
+            Code.TENANT_NOT_FOUND,
+            Code.SHORTFALL,
+            Code.RESOURCE_IN_USE,
+            Code.EPOCH_PRUNED,
+        ),
+    ),
+)
+async def run_epoch(
+    pool: PoolName,
+    service: TheService,
+    body: Annotated[WhatIf | None, Body(openapi_examples=_BODIES)] = None,  # type: ignore[arg-type]
+    dry_run: Annotated[bool, Query(description="Return the next epoch, and change nothing.")] = False,
+    limit: Limit = PAGE,
+    key: Annotated[
+        str | None,
+        Header(
+            alias="Idempotency-Key",
+            pattern="^[ -~]{1,255}$",
+            description="A retry with the same key returns the first try's epoch, and runs no other.",
+        ),
+    ] = None,
+) -> Response:
+    """Learns from new reports, solves the market and publishes the result. Further pages are read with
+    `GET .../epochs/{number}`. The pool's timer keeps its own beat.
+
+    A **dry run** is unpaged, and each row has its present amounts as `before`. Its body may change
+    `resources` and `tenants`, to see what that would do.
+    """
+    edits = body if body and (body.resources or body.tenants or body.delete) else None
+    if dry_run:
+        return await service.runner.compute(partial(preview, service.store, pool, edits))
+    if edits:
+        raise invalid("body", "changes are only for ?dry_run=true; to make them for real, use PUT")
+    published = await service.runner.run(pool, key)
+    assert published  # only a timed run can find that it is no longer due
+    return await run_in_threadpool(_page, service.store, pool, published.epoch.number, "", limit)
+
+
+@router.get(
+    "/v1/pools/{pool}/epochs/{number}",
+    summary="Read an epoch, or wait for the next",
+    response_model=Epoch,
+    **operation(
+        Group.SCHEDULERS,
+        Access.READER,
+        *(Code.POOL_NOT_FOUND, Code.EPOCH_NOT_FOUND, Code.EPOCH_PRUNED),
+        also={304: {"description": "Nothing newer than `If-None-Match` or `after`."}},
+    ),
+)
+async def get_epoch(
+    pool: PoolName,
+    number: Annotated[str, in_path("An epoch's number, or `latest`.", "latest", "^(?:latest|[0-9]{1,18})$")],
+    service: TheService,
+    limit: Limit = PAGE,
+    cursor: Cursor = None,
+    after: Annotated[
+        int | None, Query(ge=0, le=MAX_EPOCH, description="With `latest`: only an epoch above this one.")
+    ] = None,
+    wait: Annotated[
+        float, Query(ge=0, le=LONGEST_WAIT, description="With `latest`: seconds to wait for a newer epoch.")
+    ] = 0,
+    known: Annotated[str | None, Header(alias="If-None-Match", description="An ETag of this route.")] = None,
+) -> Response:
+    """Epochs never change. Rows are sorted by tenant and paged, and a cursor stays in its epoch.
+
+    To follow a pool, repeat `latest?after=N&wait=60`: it answers as soon as there is an epoch above N.
+    """
+    if number != "latest" and (after is not None or wait):
+        raise invalid("after" if after is not None else "wait", "goes only with the epoch `latest`")
+    if cursor:
+        of_cursor, _, tenant = place_of(cursor, f"[0-9]{{1,18}} {NAME}").partition(" ")
+        if number != "latest" and int(number) != int(of_cursor):
+            raise invalid("cursor", f"it belongs to epoch {of_cursor}")
+        return await run_in_threadpool(_page, service.store, pool, int(of_cursor), tenant, limit)
+    if number != "latest":
+        return await run_in_threadpool(_page, service.store, pool, int(number), "", limit, known)
+    if after is not None or wait or known:
+        row, is_new = await _await_news(service, pool, after, wait, known)
+        if not is_new:
+            return Response(status_code=304, headers={"ETag": _etag(row, row.latest_epoch)})
+    return await run_in_threadpool(_page, service.store, pool, None, "", limit)
+
+
+async def _await_news(
+    service: Service, pool: str, after: int | None, wait: float, known: str | None
+) -> tuple[PoolRow, bool]:
+    deadline = time.monotonic() + wait
+    while True:
+        row = await service.pools.submit(pool)
+        is_known = known is not None and matches(known, _etag(row, row.latest_epoch))
+        is_new = row.latest_epoch > (after or 0) and not is_known
+        left = deadline - time.monotonic()
+        if is_new or left <= 0 or service.draining.is_set():
+            return row, is_new
+        await service.runner.wait(pool, min(left, _POLL_SECONDS))
+
+
+def _page(
+    store: Store, name: str, number: int | None, after: str, limit: int, known: str | None = None
+) -> Response:
+    with store.read() as connection:
+        pool = get_pool(connection, name)
+        epoch = epochs.get_epoch(connection, pool, number)
+        headers = {"ETag": _etag(pool, epoch.number)}
+        if known is not None and matches(known, headers["ETag"]):
+            return Response(status_code=304, headers=headers)
+        found = epochs.read_allocations(connection, pool, epoch, after, limit + 1)
+    rows = rows_json(found.take(slice(limit)))
+    cursor = cursor_of(f"{epoch.number} {rows[-1]['tenant']}") if len(found.records) > limit else None
+    return answer(epoch_json(epoch, rows, cursor), headers=headers)
+
+
+def _etag(pool: PoolRow, number: int) -> str:
+    return f'"{pool.id}-epoch-{number}"'

@@ -1,0 +1,62 @@
+"""Probes and metrics."""
+
+import asyncio
+from typing import Literal
+
+from fastapi import Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+
+from walras.api.access import Access
+from walras.api.routing import Group, TheService, new_router, operation
+from walras.store.errors import Code, Refusal
+
+router = new_router()
+
+_PROBE_SECONDS = 3
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/healthz", summary="Is it alive?", **operation(Group.MONITORING, Access.PUBLIC))
+async def check_health() -> Health:
+    """For a liveness probe. It does not ask the database, since a restart would not bring that back."""
+    return Health()
+
+
+@router.get(
+    "/readyz",
+    summary="Can it serve?",
+    **operation(Group.MONITORING, Access.PUBLIC, Code.DATABASE_UNAVAILABLE, Code.SHUTTING_DOWN),
+)
+async def check_readiness(service: TheService) -> Health:
+    """For a readiness probe: the database answers, and the replica is not draining."""
+    if service.draining.is_set():
+        raise Refusal(Code.SHUTTING_DOWN, "this replica is draining")
+    try:
+        await asyncio.wait_for(service.pools.submit(""), _PROBE_SECONDS)
+    except TimeoutError:
+        raise Refusal(Code.DATABASE_UNAVAILABLE, f"the database took over {_PROBE_SECONDS} seconds") from None
+    except Refusal as refusal:
+        if refusal.code is not Code.POOL_NOT_FOUND:
+            raise
+    return Health()
+
+
+@router.get(
+    "/metrics",
+    summary="Prometheus metrics",
+    response_class=PlainTextResponse,
+    **operation(Group.MONITORING, Access.READER),
+)
+async def get_metrics(request: Request, service: TheService) -> Response:
+    """This replica's counters, and the gauges of every pool; a reader gets its own pool's.
+    With `--public-metrics`, no token is needed.
+    """
+    only = None if service.settings.public_metrics else request.scope["walras.caller"].pool
+    text = await run_in_threadpool(service.metrics.exposition, service.store, only)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,91 @@
+"""Epochs, dry runs and one-off markets."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from walras.api.schemas.common import Amounts, ByResource, Input, Name, NextCursor, ResourceName, at_most
+from walras.api.schemas.pools import Resources
+from walras.api.schemas.tenants import NamedTenant, require_distinct
+from walras.epoch.types import Status
+from walras.store.rules import MAX_RESOURCES, MAX_TENANTS
+
+
+class Certificate(BaseModel):
+    """Computed from the answer, for the utilities and bounds that the epoch used."""
+
+    max_regret: float = Field(description="The largest relative utility that a tenant could still gain.")
+    max_excess: float = Field(description="The largest share of a capacity that is handed out beyond it.")
+    iterations: int
+
+
+class Row(BaseModel):
+    tenant: str
+    budget: float = Field(description="The entitlement's worth, plus a share of what others leave unspent.")
+    entitlement: ByResource = Field(description="Its static quota.")
+    equilibrium: ByResource = Field(description="The market's answer.")
+    amounts: ByResource = Field(description="What to enforce: the equilibrium, damped and rounded.")
+    silent: bool = Field(description="It has no recent reports, so it keeps at least its entitlement.")
+    guarded: bool = Field(description="It measured worse than at its entitlement, so its floor was raised.")
+    pinned: bool
+
+
+class EpochRow(Row):
+    before: ByResource | None = Field(None, description="Dry runs only: its present amounts, if it has any.")
+
+
+class Allocation(Row):
+    epoch: int
+
+
+class Epoch(BaseModel):
+    epoch: int = Field(description="Counts from 1, without gaps.")
+    created_at: str = Field(json_schema_extra={"format": "date-time"})
+    status: Status = Field(description="Outside `solved`, `equilibrium` is the entitlement within limits.")
+    warnings: list[str]
+    prices: ByResource = Field(
+        description="Per `unit`. The whole pool is worth 1, or 0 if nothing is scarce."
+    )
+    movement: ByResource = Field(description="The share of each capacity that changed hands.")
+    certificate: Certificate | None
+    allocations: list[EpochRow] = Field(description="Sorted by tenant.")
+    next_cursor: NextCursor
+
+
+class TenantEdit(BaseModel):
+    """Any fields of a tenant. Each replaces the tenant's own; a new name adds a tenant."""
+
+    model_config = ConfigDict(extra="allow", strict=True)
+
+    name: Name
+    demand: Amounts | None = None
+
+
+class WhatIf(Input):
+    """For dry runs only."""
+
+    resources: Annotated[dict[ResourceName, dict[str, Any]], at_most(MAX_RESOURCES)] = Field(
+        default_factory=dict, description="Any fields of a resource, merged by name and field."
+    )
+    tenants: list[TenantEdit] = Field(default_factory=list, max_length=MAX_TENANTS, fail_fast=True)
+    delete: list[Name] = Field(
+        default_factory=list, max_length=MAX_TENANTS, fail_fast=True, description="Tenants to leave out."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct([*(tenant.name for tenant in self.tenants), *self.delete])
+        return self
+
+
+class Market(Input):
+    resources: Resources
+    tenants: list[NamedTenant] = Field(max_length=MAX_TENANTS, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct(tenant.name for tenant in self.tenants)
+        for tenant in self.tenants:
+            if tenant.utility.theta is None:
+                raise ValueError(f"tenant {tenant.name!r} needs `utility.theta`: nothing is learned here")
+        return self

@@ -1,0 +1,56 @@
+"""Reports. They stay dictionaries, which validate several times faster than models."""
+
+from typing import Annotated, Any, NotRequired
+
+from pydantic import BaseModel, Discriminator, Field, Tag, TypeAdapter, with_config
+from typing_extensions import TypedDict
+
+from walras.api.schemas.common import MAX_BATCH, MAX_EPOCH, STRICT, Amounts, Name
+
+
+@with_config(STRICT)
+class Report(TypedDict):
+    tenant: Name
+    value: Annotated[float, Field(description="In the tenant's own unit, at any scale. It may be negative.")]
+    epoch: NotRequired[
+        Annotated[
+            int | None,
+            Field(
+                ge=0,
+                le=MAX_EPOCH,
+                description="The epoch whose amounts were measured; by default the latest.",
+            ),
+        ]
+    ]
+    id: NotRequired[
+        Annotated[
+            str | None,
+            Field(min_length=1, max_length=256, description="A repeated id of the same tenant counts once."),
+        ]
+    ]
+    used: NotRequired[
+        Annotated[
+            Amounts | None,
+            Field(description="What the job really held. If it lists every resource, no epoch is needed."),
+        ]
+    ]
+
+
+@with_config(STRICT)
+class ReportBatch(TypedDict):
+    reports: Annotated[list[Report], Field(max_length=MAX_BATCH, fail_fast=True)]
+
+
+def _kind(body: Any) -> str:
+    return "[batch]" if isinstance(body, dict) and "reports" in body else "[one]"
+
+
+Feedback = Annotated[
+    Annotated[Report, Tag("[one]")] | Annotated[ReportBatch, Tag("[batch]")], Discriminator(_kind)
+]
+FEEDBACK: TypeAdapter[Report | ReportBatch] = TypeAdapter(Feedback)
+
+
+class Receipt(BaseModel):
+    accepted: int
+    duplicates: int

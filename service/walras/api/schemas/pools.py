@@ -1,0 +1,115 @@
+"""Pools."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from walras.api.rendering import plain
+from walras.api.schemas.common import Capacity, Input, Name, NextCursor, PositiveAmount, ResourceName, at_most
+from walras.epoch.types import DEFAULT_MAX_MOVEMENT, DEFAULT_SILENT_AFTER
+from walras.exports.mapping import PoolMapping, ResourceMapping
+from walras.learning.paper.settings import RANGES, PaperSettings
+from walras.store.rules import MAX_RESOURCES, default_step
+from walras.store.tables import Json
+
+YEAR = 366 * 86400
+
+
+class Resource(Input, ResourceMapping):
+    capacity: Capacity = Field(description="How much there is. It may change, also to 0.")
+    unit: PositiveAmount = Field(
+        1, description="What a price is quoted for, and a declared utility counts in."
+    )
+    step: PositiveAmount | None = Field(
+        None,
+        description="Published amounts are whole multiples of it; null means divisible. "
+        "When absent: 1m for `cpu`, 1Mi for `memory`, 1 for `*/gpu`, otherwise divisible.",
+    )
+
+
+def _with_default_steps(resources: dict[str, Resource]) -> dict[str, Resource]:
+    for name, resource in resources.items():
+        if "step" not in resource.model_fields_set:
+            resource.step = default_step(name)
+    return resources
+
+
+Resources = Annotated[
+    dict[ResourceName, Resource],
+    Field(min_length=1, max_length=MAX_RESOURCES, description="By name. `memory` is in bytes."),
+    at_most(MAX_RESOURCES),
+    AfterValidator(_with_default_steps),
+]
+
+
+def _setting(name: str, description: str) -> Any:
+    low, high = RANGES[name]
+    bounds: Any = {"ge": low, "le": int(high) if high >= 1 else high}
+    return Field(getattr(PaperSettings, name), description=description, **bounds)
+
+
+class Paper(Input):
+    """The inputs of Algorithm 1, read only by the `paper` learner."""
+
+    sub_phases: int = _setting("sub_phases", "M: how many times the opening phase goes round.")
+    sigma: float = _setting("sigma", "The noise's sub-Gaussian scale.")
+    delta: float = _setting("delta", "The failure probability of the anytime schedule.")
+    horizon: int | None = _setting("horizon", "T: when given, each round's delta is 1 / T.")
+    theta_min: float = _setting("theta_min", "The least value of any theta.")
+    c_mu: float = _setting("c_mu", "The lower bound of the link's derivative.")
+    alpha_multiplier: float = _setting("alpha_multiplier", "Scales the theorem's exploration.")
+
+
+class PoolConfiguration(Input, PoolMapping):
+    resources: Resources
+    epoch_seconds: float | None = Field(
+        300, ge=0.01, le=YEAR, description="How often the service runs an epoch; null: only on request."
+    )
+    learner: Literal["safe", "paper"] = Field("safe", description="`paper` is Algorithm 1, for research.")
+    seed: int | None = Field(
+        None,
+        ge=0,
+        lt=2**63,
+        description="The same seed and inputs give the same epochs. When absent: the pool's own, or random.",
+    )
+    paused: bool = Field(False, description="True gives every tenant its entitlement, from the next epoch.")
+    max_movement: float = Field(
+        DEFAULT_MAX_MOVEMENT,
+        gt=0,
+        le=1,
+        description="The share of a resource that trade may move in an epoch.",
+    )
+    silent_after: int = Field(
+        DEFAULT_SILENT_AFTER,
+        ge=1,
+        le=10**9,
+        description="Epochs without a report, after which a learning tenant keeps its entitlement.",
+    )
+    paper: Paper = Field(default_factory=Paper)
+    name: Name | None = Field(None, description="Ignored, so that what GET returns can be PUT back.")
+    latest_epoch: int | None = Field(None, description="Ignored likewise.")
+
+    def stored(self) -> Json:
+        seconds = self.epoch_seconds and plain(self.epoch_seconds)
+        config = _without_unset_mappings(self.model_dump(exclude={"name", "latest_epoch"}), PoolMapping)
+        resources = {
+            name: _without_unset_mappings(each, ResourceMapping) for name, each in config["resources"].items()
+        }
+        return config | {"resources": resources, "epoch_seconds": seconds}
+
+
+def _without_unset_mappings(fields: Json, mapping: type[BaseModel]) -> Json:
+    own = {name: value for name, value in fields.items() if name not in mapping.model_fields}
+    return own | {name: fields[name] for name in mapping.model_fields if fields[name] is not None}
+
+
+class Pool(PoolConfiguration):
+    """The configuration with its defaults filled in, and amounts as numbers."""
+
+    name: Name
+    latest_epoch: int | None = Field(description="Null before the first epoch.")
+
+
+class PoolList(BaseModel):
+    pools: list[Pool]
+    next_cursor: NextCursor

@@ -1,0 +1,146 @@
+"""Tenants, their utilities and their demand."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
+
+from walras.api.rendering import plain
+from walras.api.schemas.common import MAX_BATCH, Amounts, Input, Name, NextCursor, ResourceName, at_most
+from walras.api.schemas.pools import Pool, PoolConfiguration
+from walras.exports.mapping import TenantMapping
+from walras.store.rules import MAX_RESOURCES, MAX_TENANTS
+from walras.store.tables import Json
+
+LEAST_RHO = -1000
+
+Weight = Annotated[float, Field(ge=0, le=1e21)]
+Goal = Literal["maximize", "minimize"]
+_Theta = Annotated[dict[ResourceName, Annotated[float, Field(ge=0, le=1e100)]], at_most(MAX_RESOURCES)]
+_Fraction = Annotated[float, Field(gt=0, le=1)]
+_Fractions = Annotated[
+    Annotated[_Fraction, Tag("[one]")]
+    | Annotated[dict[ResourceName, _Fraction], at_most(MAX_RESOURCES), Tag("[each]")],
+    Discriminator(lambda value: "[each]" if isinstance(value, dict) else "[one]"),
+]
+
+
+class Utility(Input):
+    """How performance depends on `s = amount / unit`."""
+
+    family: Literal["auto", "linear", "ces", "cobb_douglas", "amdahl"] = Field(
+        "auto",
+        description="`linear`: Σ θ s. `ces`: (Σ θ s^rho)^(1/rho). `cobb_douglas`: Π s^θ. "
+        "`amdahl`: Σ θ s / (f + (1 - f) s). `auto`: the shape is learned too.",
+    )
+    theta: _Theta | None = Field(
+        None, description="Given, nothing is learned, and a resource left out has 0. Absent, it is learned."
+    )
+    rho: float | None = Field(
+        None, ge=LEAST_RHO, le=1, description="For `ces`. Not 0; negative for complements."
+    )
+    f: _Fractions | None = Field(None, description="For `amdahl`: one number, or one per resource.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for field, family in (("rho", "ces"), ("f", "amdahl")):
+            if getattr(self, field) is None and self.family == family:
+                raise ValueError(f"the family {family!r} needs `{field}`")
+            if getattr(self, field) is not None and self.family != family:
+                raise ValueError(f"`{field}` belongs to the family {family!r}, not {self.family!r}")
+        if self.rho == 0:
+            raise ValueError("`rho` must not be 0; that limit is the family 'cobb_douglas'")
+        if self.theta is not None and self.family == "auto":
+            raise ValueError("`theta` needs a declared `family`; with 'auto' it is learned")
+        if self.theta is not None and not any(self.theta.values()):
+            raise ValueError("`theta` must be positive for at least one resource")
+        return self
+
+
+class TenantConfiguration(Input, TenantMapping):
+    """`{}` is a tenant with an equal share and an unknown utility."""
+
+    weight: Weight = Field(1, description="Its part of what endowments leave. All weights 0 count as equal.")
+    endowment: Amounts = Field(
+        default_factory=dict, description="Its own, before the rest is shared by weight."
+    )
+    minimum: Amounts = Field(default_factory=dict, description="Never traded away. A multiple of the step.")
+    limit: Amounts = Field(default_factory=dict, description="The operator's cap; 0 means not eligible.")
+    goal: Goal = Field("maximize", description="Whether higher or lower feedback is better.")
+    utility: Utility = Field(default_factory=lambda: Utility.model_validate({}))
+    pinned: bool = Field(False, description="True holds it at its entitlement.")
+    name: Name | None = Field(None, description="Ignored, so that what GET returns can be PUT back.")
+    demand: Amounts | None = Field(None, description="Ignored likewise: demand has a route of its own.")
+
+    def stored(self) -> Json:
+        return self.model_dump(exclude={"name", "demand"}, exclude_none=True) | {"weight": plain(self.weight)}
+
+
+class NamedTenant(TenantConfiguration):
+    name: Name
+
+
+class Tenant(NamedTenant):
+    """The configuration with its defaults filled in, and amounts as numbers."""
+
+    demand: Amounts = Field(description="What it can use now. A resource left out is unbounded.")
+
+
+class TenantList(BaseModel):
+    tenants: list[Tenant]
+    next_cursor: NextCursor
+
+
+def require_distinct(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"tenant {name!r} is named {count} times in this request")
+
+
+class TenantBatch(Input):
+    tenants: list[NamedTenant] = Field(max_length=MAX_BATCH, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct(tenant.name for tenant in self.tenants)
+        return self
+
+
+class BatchOutcome(BaseModel):
+    created: int
+    updated: int
+    unchanged: int
+
+
+class PoolChange(Input):
+    pool: PoolConfiguration | None = Field(
+        None, description="Replaces the pool's configuration, or creates it."
+    )
+    tenants: list[NamedTenant] = Field(
+        default_factory=list, max_length=MAX_TENANTS, fail_fast=True, description="To create or replace."
+    )
+    delete: list[Name] = Field(
+        default_factory=list, max_length=MAX_TENANTS, fail_fast=True, description="Tenants to erase."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct([*(tenant.name for tenant in self.tenants), *self.delete])
+        return self
+
+
+class AppliedChange(BatchOutcome):
+    deleted: int
+    pool: Pool
+    tenants: list[Tenant] = Field(description="Those that were sent, as they are after the change.")
+
+
+class Demands(Input):
+    demands: Annotated[dict[Name, Amounts], Field(max_length=MAX_BATCH), at_most(MAX_BATCH)] = Field(
+        description="By tenant. Tenants left out keep the demand that they have."
+    )
+
+
+class DemandsOutcome(BaseModel):
+    tenants: int = Field(description="How many demands were set.")

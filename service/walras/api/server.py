@@ -1,0 +1,88 @@
+"""The process: migrate, listen, and drain on a signal."""
+
+import asyncio
+import gc
+import logging
+import socket
+import sys
+from types import FrameType
+
+import uvicorn
+
+from walras.api.admin_token import ensure_admin_token
+from walras.api.app import create_app
+from walras.api.logs import configure_logs, event
+from walras.api.service import Service
+from walras.api.settings import Settings
+from walras.errors import WalrasError
+from walras.store.database import Database
+from walras.store.errors import Refusal
+from walras.store.migrate import migrate
+
+# How long a request waits for the interpreter while an epoch's thread has it. Python's default is 5 ms.
+_SWITCH_SECONDS = 0.0005
+_BACKLOG = 2048
+
+
+def serve(settings: Settings) -> None:
+    configure_logs(settings.log_level, settings.log_format)
+    database = Database(settings.database_url, settings.database_connections)
+    listener = _bind(settings.host, settings.port)
+    try:
+        _prepare(database, settings)
+        service = Service(settings, database)
+        server = _Server(service)
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        gc.freeze()  # a full collection would walk all that was imported, with every request waiting
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        url = f"http://{host}:{settings.port}"
+        event(logging.INFO, f"serving on {url}; the admin console is {url}/docs", database=database.label)
+        server.run([listener])
+        event(logging.INFO, "stopped")
+    finally:
+        listener.close()
+        database.close()
+
+
+def _prepare(database: Database, settings: Settings) -> None:
+    try:
+        migrate(database)
+        if settings.admin_token is None:
+            ensure_admin_token(database, settings.admin_token_file)
+    except Refusal as refusal:
+        raise WalrasError(f"cannot use the database {database.label}: {refusal.__cause__}") from None
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        raise WalrasError(f"cannot listen on {host}:{port}: {error}") from None
+    return listener
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_app(service),
+            lifespan="on",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            timeout_keep_alive=75,  # longer than a proxy keeps an idle connection, so that it closes first
+            timeout_graceful_shutdown=service.settings.drain_seconds,
+        )
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Unlike uvicorn's own, this does not raise the signal again: a drained service exits with 0."""
+        self.force_exit = self.should_exit
+        self.should_exit = True
+        asyncio.get_running_loop().call_soon_threadsafe(self._service.draining.set)

@@ -1,0 +1,51 @@
+"""A dry run: merge the request's edits into the stored configuration, and compare before with after."""
+
+import time
+from functools import partial
+
+from pydantic import ValidationError
+from sqlalchemy import Connection
+from starlette.responses import Response
+
+from walras.api.problems import refused_body
+from walras.api.rendering import answer, epoch_json, rows_with_before
+from walras.api.schemas.epochs import WhatIf
+from walras.api.schemas.pools import PoolConfiguration
+from walras.api.schemas.tenants import TenantConfiguration
+from walras.store.changes import Change
+from walras.store.epochs import EpochRow
+from walras.store.pools import PoolRow
+from walras.store.store import Store
+from walras.store.tables import Json
+from walras.store.tenants import find_tenants
+from walras.store.what_if import Supposition, dry_run
+
+
+def preview(store: Store, pool: str, edits: WhatIf | None) -> Response:
+    result, before = dry_run(store, pool, partial(_supposition, edits) if edits else None)
+    epoch = EpochRow(result.epoch.number, time.time(), result.summary)
+    return answer(epoch_json(epoch, rows_with_before(result.allocations, before)))
+
+
+def _supposition(edits: WhatIf, connection: Connection, pool: PoolRow) -> Supposition:
+    present = find_tenants(connection, pool, [edit.name for edit in edits.tenants])
+    tenants = {}
+    for position, edit in enumerate(edits.tenants):
+        fields = (present[edit.name].config if edit.name in present else {}) | (edit.model_extra or {})
+        try:
+            tenants[edit.name] = TenantConfiguration.model_validate(fields).stored()
+        except ValidationError as error:
+            raise refused_body(error, "tenants", position) from None
+    demands = {edit.name: edit.demand for edit in edits.tenants if edit.demand is not None}
+    return Supposition(Change(_merged_pool(pool.config, edits), tenants, edits.delete), demands)
+
+
+def _merged_pool(config: Json, edits: WhatIf) -> Json:
+    resources = config["resources"]
+    resources = resources | {
+        name: resources.get(name, {}) | fields for name, fields in edits.resources.items()
+    }
+    try:
+        return PoolConfiguration.model_validate(config | {"resources": resources}).stored()
+    except ValidationError as error:
+        raise refused_body(error) from None

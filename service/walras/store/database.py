@@ -1,0 +1,164 @@
+"""Connections and transactions, and the few places where SQLite and PostgreSQL differ."""
+
+import sqlite3
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+import orjson
+from sqlalchemy import URL, ColumnElement, Connection, Double, Engine, create_engine, event, exc, make_url
+from sqlalchemy import literal_column as sql
+
+from walras.errors import InputError
+from walras.store.errors import Code, Refusal
+
+T = TypeVar("T")
+
+PATIENCE = 30  # seconds to wait for a lock or a free connection
+_FAILURES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_POSTGRES_OPTIONS = {
+    "application_name": "walras",
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "tcp_user_timeout": "20000",
+}
+
+
+class Database:
+    def __init__(self, url: str, connections: int = 10) -> None:
+        self.url = _parsed(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._engine = _engine(self.url, connections)
+        # SQLite has one writer. Its own way of waiting is to sleep and retry, which a lock does better.
+        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+
+    @property
+    def file(self) -> Path | None:
+        return Path(str(self.url.database)).resolve() if self.is_sqlite else None
+
+    @property
+    def label(self) -> str:
+        """Where the database is, without credentials."""
+        return str(
+            self.file or f"postgresql://{self.url.host or ''}:{self.url.port or 5432}/{self.url.database}"
+        )
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent snapshot, which holds up no writer."""
+        begin = "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        with _refusing_failures(), self._begun(begin) as connection:
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that is on disk once the block ends, or undone if it raises."""
+        begin = "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
+        with _refusing_failures(), self._turn, self._begun(begin) as connection:
+            yield connection
+            connection.commit()
+
+    def ask(self, question: Callable[[Connection], T]) -> T:
+        """Read outside any transaction, which saves two round trips. `question` may be put twice."""
+        with _refusing_failures():
+            with self._engine.connect() as connection:
+                try:
+                    return question(connection)
+                except exc.DBAPIError as error:
+                    if not error.connection_invalidated:
+                        raise
+            with self._engine.connect() as connection:
+                return question(connection)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def _begun(self, begin: str, again: bool = True) -> Connection:
+        """BEGIN doubles as the test of a pooled connection, which a database restart may have cut."""
+        connection = self._engine.connect()
+        try:
+            connection.exec_driver_sql(begin)
+        except exc.DBAPIError as error:
+            connection.close()
+            if again and error.connection_invalidated:
+                return self._begun(begin, again=False)
+            raise
+        return connection
+
+
+def clock(connection: Connection) -> ColumnElement[float]:
+    """The database's time, so that timers do not depend on the replicas' clocks."""
+    if connection.dialect.name == "sqlite":
+        return sql("((julianday('now') - 2440587.5) * 86400.0)", Double)
+    return sql("CAST(extract(epoch FROM clock_timestamp()) AS double precision)", Double)
+
+
+def in_batches(items: Iterable[T], size: int = 5000) -> Iterator[list[T]]:
+    """Few enough for the parameters of one statement."""
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch
+
+
+def _parsed(text: str) -> URL:
+    expected = "the database must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(expected) from None
+    if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+        return url.set(drivername="postgresql+psycopg", query=_POSTGRES_OPTIONS | dict(url.query))
+    if url.drivername != "sqlite" or url.host or url.database in (None, "", ":memory:"):
+        raise InputError(expected)
+    return url
+
+
+def _engine(url: URL, connections: int) -> Engine:
+    engine = create_engine(
+        url,
+        isolation_level="AUTOCOMMIT",  # the drivers begin nothing by themselves
+        pool_size=connections,
+        max_overflow=connections,
+        pool_timeout=PATIENCE,
+        pool_use_lifo=True,
+        hide_parameters=True,
+        json_serializer=lambda value: orjson.dumps(value).decode(),
+        json_deserializer=orjson.loads,
+    )
+    event.listen(engine, "connect", _set_up_sqlite if engine.name == "sqlite" else _set_up_postgres)
+    return engine
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.executescript(
+        f"PRAGMA busy_timeout = {PATIENCE * 1000}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+        f"PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = {64 << 20}; PRAGMA secure_delete = FAST;"
+    )
+
+
+def _set_up_postgres(connection: Any, _: object) -> None:
+    # A frozen replica must not keep a pool's row locked for ever.
+    connection.execute(f"SET idle_in_transaction_session_timeout = '{2 * PATIENCE}s'")
+    connection.commit()
+
+
+@contextmanager
+def _refusing_failures() -> Iterator[None]:
+    try:
+        yield
+    except _FAILURES as error:
+        cause = getattr(error, "orig", error)
+        if (
+            getattr(cause, "sqlstate", "") == "53100"
+            or getattr(cause, "sqlite_errorname", "") == "SQLITE_FULL"
+        ):
+            raise Refusal(Code.STORAGE_FULL, "the database's disk is full; nothing was stored") from cause
+        if getattr(cause, "sqlite_errorname", "").startswith("SQLITE_IOERR"):
+            detail = "the database's file cannot be read or written: its disk may be full or failing"
+            raise Refusal(Code.DATABASE_UNAVAILABLE, detail) from cause
+        raise Refusal(Code.DATABASE_UNAVAILABLE, "the database is not available; try again") from cause

@@ -1,0 +1,67 @@
+"""Read pools. `changes` writes them."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select
+
+from walras.store.errors import Code, Refusal
+from walras.store.tables import Json, pools
+
+
+class PoolRow(NamedTuple):
+    """The columns of the table, in its order."""
+
+    id: int
+    name: str
+    config: Json
+    version: int
+    revision: int
+    tenant_count: int
+    last_tenant_id: int
+    promised: dict[str, str]
+    latest_epoch: int
+    due_at: float | None
+    leased_until: float
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        return tuple(self.config["resources"])
+
+    @property
+    def etag(self) -> str:
+        return f'"{self.id}-{self.version}"'
+
+
+_BY_NAME = select(pools).where(pools.c.name == bindparam("name"))
+_LOCKED = _BY_NAME.with_for_update(key_share=True)  # excludes other changes, but not reports
+_KEPT = _BY_NAME.with_for_update(read=True, key_share=True)  # excludes only the pool's deletion
+
+
+def find_pool(connection: Connection, name: str, lock: bool = False) -> PoolRow | None:
+    """With `lock`, nobody else changes the pool or its tenants until the transaction ends."""
+    row = connection.execute(_LOCKED if lock else _BY_NAME, {"name": name}).first()
+    return PoolRow(*row) if row else None
+
+
+def get_pool(connection: Connection, name: str, lock: bool = False) -> PoolRow:
+    if pool := find_pool(connection, name, lock):
+        return pool
+    raise no_such_pool(name)
+
+
+def find_pools(connection: Connection, names: Iterable[str], keep: bool = False) -> dict[str, PoolRow]:
+    """Those that exist. With `keep`, they cannot be deleted until the transaction ends."""
+    found = (connection.execute(_KEPT if keep else _BY_NAME, {"name": name}).first() for name in set(names))
+    return {row.name: PoolRow(*row) for row in found if row}
+
+
+def list_pools(
+    connection: Connection, after: str = "", limit: int | None = None, only: str | None = None
+) -> list[PoolRow]:
+    query = select(pools).where(pools.c.name > after).order_by(pools.c.name).limit(limit)
+    return [PoolRow(*row) for row in connection.execute(query.where(pools.c.name == only) if only else query)]
+
+
+def no_such_pool(name: str) -> Refusal:
+    return Refusal(Code.POOL_NOT_FOUND, f"there is no pool {name!r}")

@@ -1,0 +1,63 @@
+"""Keep the database bounded, always in small steps. What was learned lives in the state, which stays."""
+
+import time
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, delete, func, select, tuple_
+
+from walras.store import tables
+from walras.store.database import Database
+from walras.store.pools import PoolRow
+
+REPORT_ID_SECONDS = 25 * 3600  # a day is promised; the hour is for replicas whose clocks differ
+SLICES = 256
+_EPOCHS_AT_ONCE = 10
+_ROWS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class Retention:
+    epochs: int = 1000
+    reports: int = 1000  # in epochs
+    audit_days: int = 400
+
+
+def prune(connection: Connection, pool: PoolRow, latest: int, retention: Retention) -> None:
+    """Runs as each epoch is published."""
+    keep = {tables.epochs: retention.epochs, tables.epoch_blocks: retention.epochs}
+    # The paper's learner has no memory but its reports: it reads them all, every epoch.
+    if pool.config["learner"] != "paper":
+        keep[tables.reports] = retention.reports
+    for table, count in keep.items():
+        if latest > count:
+            of_pool = table.c.pool_id == pool.id
+            oldest = select(func.min(table.c.epoch)).where(of_pool).correlate(None).scalar_subquery()
+            expired = (table.c.epoch <= latest - count) & (table.c.epoch < oldest + _EPOCHS_AT_ONCE)
+            connection.execute(delete(table).where(of_pool, expired))
+
+
+def sweep(database: Database, turn: int, retention: Retention) -> None:
+    """Housekeeping that belongs to no pool. `SLICES` turns go through all report ids once."""
+    now, ids, audit = time.time(), tables.report_ids, tables.audit
+    start = bytes([turn % SLICES])
+    with database.write() as connection:
+        in_slice = ids.c.digest.between(start, start + b"\xff" * 16)
+        connection.execute(delete(ids).where(in_slice, ids.c.received_at < int(now - REPORT_ID_SECONDS)))
+        old = select(audit.c.id).where(audit.c.at < now - 86400 * retention.audit_days).limit(_ROWS_AT_ONCE)
+        connection.execute(delete(audit).where(audit.c.id.in_(old)))
+        deleted = connection.scalars(select(tables.pools.c.id).where(tables.pools.c.name.is_(None))).all()
+    for pool_id in deleted:
+        purge_pool(database, pool_id)
+
+
+def purge_pool(database: Database, pool_id: int) -> None:
+    """Erase a deleted pool's rows, letting other writers in between."""
+    for table in (tables.epoch_blocks, tables.reports, tables.inbox, tables.tenants):
+        key = list(table.primary_key)
+        some = select(*key).where(table.c.pool_id == pool_id).limit(_ROWS_AT_ONCE)
+        erased = _ROWS_AT_ONCE
+        while erased == _ROWS_AT_ONCE:
+            with database.write() as connection:
+                erased = connection.execute(delete(table).where(tuple_(*key).in_(some))).rowcount
+    with database.write() as connection:
+        connection.execute(delete(tables.pools).where(tables.pools.c.id == pool_id))

@@ -1,0 +1,148 @@
+"""What one epoch hands to the next: its arrays laid end to end, and cut into chunks."""
+
+import math
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
+
+from walras.arrays import Ints, NamedArrays
+from walras.epoch import State
+from walras.epoch.carry import former_rows
+from walras.store.cache import Cache
+from walras.store.database import in_batches
+from walras.store.pools import PoolRow
+from walras.store.records import check_format
+from walras.store.tables import Json, state_chunks, states
+
+FORMAT = 1
+CHUNK = 1 << 19
+_ALIGNMENT = 64
+_STEP = "step/"
+
+
+@dataclass(frozen=True)
+class StoredState:
+    """The step's state, and each tenant's lifetime count of reports."""
+
+    state: State = field(default_factory=State)
+    ids: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    stamp: str = ""
+
+    def observations(self, ids: Ints) -> Ints:
+        return np.append(self.counts, 0)[former_rows(self.ids, ids)]
+
+    def followed_by(self, state: State, ids: Ints, new_reports: Ints) -> "StoredState":
+        """In the very form that loading gives, so that a restart cannot change the next epoch."""
+        header = orjson.loads(orjson.dumps(state.header, option=orjson.OPT_SERIALIZE_NUMPY))
+        arrays = {name: np.require(array, requirements="CW") for name, array in state.arrays.items()}
+        counts = self.observations(ids) + new_reports
+        return StoredState(State(state.epoch, header, arrays), ids, counts, secrets.token_hex(16))
+
+    @property
+    def arrays(self) -> NamedArrays:
+        own = {"ids": self.ids, "counts": self.counts}
+        return own | {_STEP + name: array for name, array in self.state.arrays.items()}
+
+
+class States:
+    def __init__(self, capacity: int) -> None:
+        self._cache: Cache[StoredState] = Cache(capacity)
+
+    def load(self, connection: Connection, pool: PoolRow) -> StoredState:
+        """The connection must be in a snapshot."""
+        stamp = connection.scalar(select(states.c.stamp).where(states.c.pool_id == pool.id))
+        if stamp is None:
+            return StoredState()
+        stored = self._cache.get(pool.id)
+        if stored is None or stored.stamp != stamp:
+            stored = _read(connection, pool, stamp)
+            self.remember(pool, stored)
+        return stored
+
+    def remember(self, pool: PoolRow, stored: StoredState) -> None:
+        self._cache.put(pool.id, stored, sum(array.nbytes + 256 for array in stored.arrays.values()))
+
+    def forget(self, pool_id: int) -> None:
+        self._cache.drop(pool_id)
+
+
+def write_state(connection: Connection, pool: PoolRow, old: StoredState, new: StoredState) -> None:
+    """`old` must be what is stored: chunks that equal its own are left alone."""
+    layout = [[name, array.dtype.str, array.shape] for name, array in new.arrays.items()]
+    manifest = {"format": FORMAT, "epoch": new.state.epoch, "header": new.state.header, "arrays": layout}
+    values = {"stamp": new.stamp, "manifest": manifest}
+    if old.stamp:
+        connection.execute(update(states).where(states.c.pool_id == pool.id), values)
+    else:
+        connection.execute(insert(states), values | {"pool_id": pool.id})
+
+    of_pool = state_chunks.c.pool_id == pool.id
+    if _chunk_count(new) < _chunk_count(old):
+        connection.execute(delete(state_chunks).where(of_pool, state_chunks.c.position >= _chunk_count(new)))
+    rewrite = update(state_chunks).where(of_pool, state_chunks.c.position == bindparam("at"))
+    pairs = enumerate(zip(_chunks(new), chain(_chunks(old), repeat(None)), strict=False))
+    for batch in in_batches(pairs, 16):
+        if changed := [{"at": at, "data": now} for at, (now, was) in batch if was not in (None, now)]:
+            connection.execute(rewrite, changed)
+        if added := [{"position": at, "data": now} for at, (now, was) in batch if was is None]:
+            connection.execute(insert(state_chunks).values(pool_id=pool.id), added)
+
+
+def _padded(size: int) -> int:
+    return size + -size % _ALIGNMENT
+
+
+def _chunk_count(stored: StoredState) -> int:
+    return math.ceil(sum(_padded(array.nbytes) for array in stored.arrays.values()) / CHUNK)
+
+
+def _chunks(stored: StoredState) -> Iterator[bytes]:
+    """One at a time: a state may run to hundreds of megabytes."""
+    parts: list[Any] = []
+    room = CHUNK
+    for array in stored.arrays.values():
+        for rest in (array.reshape(-1).view(np.uint8).data, memoryview(bytes(-array.nbytes % _ALIGNMENT))):
+            while len(rest) >= room:
+                yield b"".join([*parts, rest[:room]])
+                parts, rest, room = [], rest[room:], CHUNK
+            parts.append(rest)
+            room -= len(rest)
+    if room < CHUNK:
+        yield b"".join(parts)
+
+
+def _read(connection: Connection, pool: PoolRow, stamp: str) -> StoredState:
+    manifest: Json = connection.execute(
+        select(states.c.manifest).where(states.c.pool_id == pool.id)
+    ).scalar_one()
+    check_format(manifest["format"], FORMAT)
+    arrays = {name: np.empty(shape, dtype) for name, dtype, shape in manifest["arrays"]}
+    chunks = _stored_chunks(connection, pool)
+    rest: NDArray[np.uint8] = np.empty(0, np.uint8)
+    for array in arrays.values():
+        for target in (array.reshape(-1).view(np.uint8), np.empty(-array.nbytes % _ALIGNMENT, np.uint8)):
+            while len(target):
+                rest = rest if len(rest) else np.frombuffer(next(chunks), np.uint8)
+                size = min(len(target), len(rest))
+                target[:size] = rest[:size]
+                target, rest = target[size:], rest[size:]
+    of_step = {name.removeprefix(_STEP): array for name, array in arrays.items() if name.startswith(_STEP)}
+    state = State(manifest["epoch"], manifest["header"], of_step)
+    return StoredState(state, arrays["ids"], arrays["counts"], stamp)
+
+
+def _stored_chunks(connection: Connection, pool: PoolRow) -> Iterator[bytes]:
+    query = select(state_chunks.c.data).where(state_chunks.c.pool_id == pool.id)
+    query = query.order_by(state_chunks.c.position).limit(32)
+    start = 0
+    while batch := connection.scalars(query.where(state_chunks.c.position >= start)).all():
+        yield from batch
+        start += len(batch)

@@ -1,0 +1,166 @@
+"""The schema. Times are seconds since 1970; a `data` column is in a format of `records` or `states`."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+Json = dict[str, Any]
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(referred_table_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+# Names sort by their bytes on both engines, as they do in Python.
+_NAME = String(63).with_variant(String(63, collation="C"), "postgresql")
+# SQLite counts up only a column that is declared INTEGER.
+_SERIAL = BigInteger().with_variant(Integer(), "sqlite")
+
+
+def _pool_id(primary_key: bool = True) -> Column[int]:
+    owner = ForeignKey("pools.id", ondelete="CASCADE")
+    return Column("pool_id", BigInteger, owner, primary_key=primary_key, nullable=False)
+
+
+pools = Table(
+    "pools",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("name", _NAME, unique=True),  # null once deleted, until its rows have been purged
+    Column("config", JSON, nullable=False),
+    Column("version", BigInteger, nullable=False),  # counts changes of its own or a tenant's configuration
+    Column("revision", BigInteger, nullable=False),  # counts those, and changes of demand
+    Column("tenant_count", Integer, nullable=False),
+    Column("last_tenant_id", BigInteger, nullable=False),
+    Column("promised", JSON, nullable=False),  # the sum of max(minimum, endowment), as exact fractions
+    Column("latest_epoch", BigInteger, nullable=False),  # 0 before the first
+    Column("due_at", Double, index=True),  # of the next timed epoch
+    Column("leased_until", Double, nullable=False),  # until then, other replicas leave the timer alone
+    sqlite_autoincrement=True,
+)
+
+tenants = Table(
+    "tenants",
+    metadata,
+    _pool_id(),
+    Column("id", BigInteger, primary_key=True, autoincrement=False),  # counted per pool, never used again
+    Column("name", _NAME, nullable=False),
+    Column("config", JSON, nullable=False),
+    Column("demand", JSON, nullable=False),
+    Column("version", BigInteger, nullable=False),  # the pool's, when the configuration last changed
+    Column("revision", BigInteger, nullable=False),  # the pool's, when that or the demand last changed
+    UniqueConstraint("pool_id", "name"),
+    Index(None, "pool_id", "revision"),
+)
+
+epochs = Table(
+    "epochs",
+    metadata,
+    _pool_id(),
+    Column("epoch", BigInteger, primary_key=True, autoincrement=False),
+    Column("created_at", Double, nullable=False),
+    Column("idempotency_key", String(255)),
+    Column("summary", JSON, nullable=False),
+    UniqueConstraint("pool_id", "idempotency_key"),
+)
+
+epoch_blocks = Table(
+    "epoch_blocks",
+    metadata,
+    _pool_id(),
+    Column("epoch", BigInteger, primary_key=True, autoincrement=False),
+    Column("first_tenant", _NAME, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+states = Table(
+    "states",
+    metadata,
+    _pool_id(),
+    Column("stamp", String(32), nullable=False),  # random: tells a replica whether its copy is this one
+    Column("manifest", JSON, nullable=False),
+)
+
+state_chunks = Table(
+    "state_chunks",
+    metadata,
+    _pool_id(),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Acknowledged reports that no epoch has taken yet. The epoch that learns a row moves it to `reports`.
+inbox = Table(
+    "inbox",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    _pool_id(primary_key=False),
+    Column("data", LargeBinary, nullable=False),
+    Index(None, "pool_id", "id"),
+    sqlite_autoincrement=True,
+)
+
+reports = Table(
+    "reports",
+    metadata,
+    _pool_id(),
+    Column("epoch", BigInteger, primary_key=True, autoincrement=False),  # the one that learned them
+    Column("bucket", BigInteger, primary_key=True, autoincrement=False),  # a range of tenant ids
+    Column("data", LargeBinary, nullable=False),
+    Index(None, "pool_id", "bucket", "epoch"),
+)
+
+report_ids = Table(
+    "report_ids",
+    metadata,
+    Column("digest", LargeBinary, primary_key=True),  # of the pool, the tenant and the report's id
+    Column("received_at", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", _NAME, primary_key=True),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("role", String(16), nullable=False),
+    Column("pool_id", BigInteger, ForeignKey("pools.id", ondelete="CASCADE")),
+    Column("tenant_id", BigInteger),
+    Column("description", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    ForeignKeyConstraint(["pool_id", "tenant_id"], ["tenants.pool_id", "tenants.id"], ondelete="CASCADE"),
+    Index(None, "pool_id", "tenant_id"),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", _SERIAL, primary_key=True),
+    Column("at", Double, nullable=False, index=True),
+    Column("actor", String(64), nullable=False),
+    Column("request_id", String(64), nullable=False),
+    Column("action", String(32), nullable=False),
+    Column("pool", _NAME),
+    Column("detail", JSON, nullable=False),
+    Index(None, "pool", "id"),
+    sqlite_autoincrement=True,
+)

@@ -1,0 +1,98 @@
+"""Read tenants, and write their rows."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection, bindparam, select, update
+
+from walras.store.database import in_batches
+from walras.store.errors import Code, Refusal
+from walras.store.pools import PoolRow
+from walras.store.rules import check_demand
+from walras.store.tables import Json, pools, tenants
+
+
+class TenantRow(NamedTuple):
+    """The columns of the table, in its order."""
+
+    pool_id: int
+    id: int
+    name: str
+    config: Json
+    demand: dict[str, float]
+    version: int
+    revision: int
+
+    @property
+    def etag(self) -> str:
+        return f'"{self.pool_id}-{self.id}-{self.version}"'
+
+
+def get_tenant(connection: Connection, pool: PoolRow, name: str) -> TenantRow:
+    if tenant := find_tenants(connection, pool, [name]).get(name):
+        return tenant
+    raise no_such_tenant(pool, name)
+
+
+def find_tenants(connection: Connection, pool: PoolRow, names: Iterable[str]) -> dict[str, TenantRow]:
+    of_pool = select(tenants).where(tenants.c.pool_id == pool.id)
+    return {
+        row.name: TenantRow(*row)
+        for batch in in_batches(names)
+        for row in connection.execute(of_pool.where(tenants.c.name.in_(batch)))
+    }
+
+
+def list_tenants(
+    connection: Connection, pool: PoolRow, after: str = "", limit: int | None = None
+) -> list[TenantRow]:
+    """Sorted by name."""
+    query = select(tenants).where(tenants.c.pool_id == pool.id, tenants.c.name > after)
+    return [TenantRow(*row) for row in connection.execute(query.order_by(tenants.c.name).limit(limit))]
+
+
+def tenants_changed_since(connection: Connection, pool: PoolRow, revision: int) -> list[TenantRow]:
+    query = select(tenants).where(tenants.c.pool_id == pool.id, tenants.c.revision > revision)
+    return [TenantRow(*row) for row in connection.execute(query)]
+
+
+def tenant_ids(connection: Connection, pool: PoolRow, names: Iterable[str] | None = None) -> dict[str, int]:
+    """Of the named tenants that exist, or of all."""
+    query = select(tenants.c.name, tenants.c.id).where(tenants.c.pool_id == pool.id)
+    queries = [query] if names is None else [query.where(tenants.c.name.in_(b)) for b in in_batches(names)]
+    return {row[0]: row[1] for query in queries for row in connection.execute(query)}
+
+
+def rewrite_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
+    statement = update(tenants).where(
+        tenants.c.pool_id == bindparam("of_pool"), tenants.c.id == bindparam("of_id")
+    )
+    for batch in in_batches(rows):
+        values = [
+            {"of_pool": row.pool_id, "of_id": row.id}
+            | {field: getattr(row, field) for field in ("config", "demand", "version", "revision")}
+            for row in batch
+        ]
+        connection.execute(statement, values)
+
+
+def set_demands(connection: Connection, pool: PoolRow, demands: Mapping[str, dict[str, float]]) -> None:
+    """The pool must be locked."""
+    found = find_tenants(connection, pool, demands)
+    for name, demand in demands.items():
+        if name not in found:
+            raise no_such_tenant(pool, name)
+        check_demand(pool.config["resources"], name, demand)
+    revision = pool.revision + 1
+    changed = [
+        found[name]._replace(demand=demand, revision=revision)
+        for name, demand in demands.items()
+        if demand != found[name].demand
+    ]
+    if changed:
+        rewrite_tenants(connection, changed)
+        connection.execute(update(pools).where(pools.c.id == pool.id).values(revision=revision))
+
+
+def no_such_tenant(pool: PoolRow, name: str) -> Refusal:
+    return Refusal(Code.TENANT_NOT_FOUND, f"pool {pool.name!r} has no tenant {name!r}")

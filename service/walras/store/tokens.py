@@ -1,0 +1,83 @@
+"""Tokens. Only a digest of each secret is stored; a secret is 256 random bits, so a plain hash is enough."""
+
+import hashlib
+import secrets
+import time
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, exc, insert, select
+
+from walras.store.audit import Actor, record
+from walras.store.errors import Code, Refusal
+from walras.store.pools import get_pool
+from walras.store.tables import Json, pools, tenants, tokens
+from walras.store.tenants import get_tenant
+
+
+class TokenRow(NamedTuple):
+    id: str
+    role: str  # admin, reader or tenant
+    pool: str | None = None
+    tenant: str | None = None
+    description: str = ""
+    created_at: float | None = None
+
+
+_TOKENS = select(
+    tokens.c.id, tokens.c.role, pools.c.name, tenants.c.name, tokens.c.description, tokens.c.created_at
+).select_from(
+    tokens.outerjoin(pools, pools.c.id == tokens.c.pool_id).outerjoin(
+        tenants, (tenants.c.pool_id == tokens.c.pool_id) & (tenants.c.id == tokens.c.tenant_id)
+    )
+)
+
+
+def digest_of(secret: bytes) -> str:
+    return hashlib.sha256(secret).hexdigest()
+
+
+def create_token(connection: Connection, token: TokenRow, actor: Actor) -> str:
+    """Returns the secret."""
+    secret = "walras_" + secrets.token_urlsafe(32)
+    values: Json = {"id": token.id, "role": token.role, "description": token.description}
+    if token.pool is not None:
+        pool = get_pool(connection, token.pool, lock=True)
+        values["pool_id"] = pool.id
+        if token.tenant is not None:
+            values["tenant_id"] = get_tenant(connection, pool, token.tenant).id
+    try:
+        connection.execute(
+            insert(tokens), values | {"digest": digest_of(secret.encode()), "created_at": time.time()}
+        )
+    except exc.IntegrityError:
+        raise Refusal(Code.TOKEN_EXISTS, f"id: there is a token {token.id!r}; revoke it first") from None
+    _audit(connection, actor, "token.create", token)
+    return secret
+
+
+def revoke_token(connection: Connection, id: str, actor: Actor) -> None:
+    row = connection.execute(_TOKENS.where(tokens.c.id == id)).first()
+    if row is None or not connection.execute(delete(tokens).where(tokens.c.id == id)).rowcount:
+        raise Refusal(Code.TOKEN_NOT_FOUND, f"there is no token {id!r}")
+    _audit(connection, actor, "token.revoke", TokenRow(*row))
+
+
+def find_tokens(connection: Connection, digests: list[str]) -> dict[str, TokenRow]:
+    query = _TOKENS.add_columns(tokens.c.digest).where(tokens.c.digest.in_(digests))
+    return {row.digest: TokenRow(*row[:-1]) for row in connection.execute(query)}
+
+
+def list_tokens(connection: Connection, after: str, limit: int) -> list[TokenRow]:
+    query = _TOKENS.where(tokens.c.id > after).order_by(tokens.c.id).limit(limit)
+    return [TokenRow(*row) for row in connection.execute(query)]
+
+
+def first_admin_token(connection: Connection) -> TokenRow | None:
+    row = connection.execute(_TOKENS.where(tokens.c.role == "admin").order_by(tokens.c.created_at)).first()
+    return TokenRow(*row) if row else None
+
+
+def _audit(connection: Connection, actor: Actor, action: str, token: TokenRow) -> None:
+    record(
+        connection, actor, action, token.pool, {"token": token.id, "role": token.role, "tenant": token.tenant}
+    )
