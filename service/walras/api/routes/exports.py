@@ -1,0 +1,75 @@
+"""The latest amounts in a scheduler's own terms."""
+
+from typing import Annotated, Any
+
+from fastapi import Path, Response
+
+from walras.api.access import Access
+from walras.api.rendering import pool_json, tenant_json
+from walras.api.routing import Group, PoolName, TheService, new_router, operation
+from walras.exports.layout import EpochOutdated, Inexpressible
+from walras.exports.targets import Target, export
+from walras.store.epochs import Allocations, get_epoch, read_allocations
+from walras.store.errors import Code, Refusal
+from walras.store.pools import get_pool
+from walras.store.tenants import TenantRow, list_tenants
+
+router = new_router()
+
+_YAML, _TEXT = "application/yaml", "text/plain"
+_ANSWER = {
+    "description": "A YAML stream for `kubernetes` and `kueue`, a shell script for `slurm`.",
+    "content": {media_type: {"schema": {"type": "string"}} for media_type in (_YAML, _TEXT)},
+}
+_Scheduler = Annotated[
+    Target, Path(description="The scheduler.", openapi_examples={"kubernetes": {"value": "kubernetes"}})
+]
+
+
+@router.get(
+    "/v1/pools/{pool}/exports/{target}",
+    summary="Export the latest amounts",
+    response_class=Response,
+    **operation(
+        Group.SCHEDULERS,
+        Access.READER,
+        Code.POOL_NOT_FOUND,
+        Code.EPOCH_NOT_FOUND,
+        Code.CANNOT_EXPORT,
+        also={200: _ANSWER},
+    ),
+)
+def get_export(pool: PoolName, target: _Scheduler, service: TheService) -> Response:
+    """ResourceQuotas, Kueue ClusterQueues or `sacctmgr` lines, in whole units and with zeros written out.
+
+    Resources named `cpu`, `memory` and `nvidia.com/gpu` need no settings, except that Slurm needs a whole
+    `step` for `cpu`. Other names are mapped by the `kubernetes_*`, `kueue_*` and `slurm_*` fields of the
+    pool, its resources and its tenants. Tenants added or deleted since the epoch are left out.
+
+    To keep a cluster in step, use `walras sync`: it lowers quotas before it raises others, and keeps what
+    an administrator has added to a ClusterQueue, which applying this export would replace.
+    """
+    with service.store.read() as connection:
+        row = get_pool(connection, pool)
+        epoch = get_epoch(connection, row)
+        allocations = read_allocations(connection, row, epoch)
+        tenants = list_tenants(connection, row)
+    latest = {"epoch": epoch.number, "allocations": _amounts(allocations, tenants)}
+    try:
+        text = export(target, pool_json(row), map(tenant_json, tenants), latest)
+    except (Inexpressible, EpochOutdated) as error:
+        raise Refusal(Code.CANNOT_EXPORT, str(error)) from None
+    return Response(text, media_type=_TEXT if target == "slurm" else _YAML)
+
+
+def _amounts(allocations: Allocations, tenants: list[TenantRow]) -> list[dict[str, Any]]:
+    # By id, because a name that is used again inherits nothing.
+    ids = {tenant.id for tenant in tenants}
+    records = allocations.records
+    return [
+        {"tenant": name, "amounts": dict(zip(allocations.resources, amounts, strict=True))}
+        for name, id, amounts in zip(
+            allocations.names, records["id"].tolist(), records["amounts"].tolist(), strict=True
+        )
+        if id in ids
+    ]
