@@ -11,7 +11,7 @@ from walras.store.database import Database
 from walras.store.migrate import exclude_other_starts
 from walras.store.tokens import TokenRow, create_token, first_admin_token
 
-FILE_NAME = "walras-admin-token"
+FILE_NAME = "walras-admin.token"
 
 
 def ensure_admin_token(database: Database, file: Path | None) -> None:

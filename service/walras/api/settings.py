@@ -16,7 +16,7 @@ class Settings(BaseModel, frozen=True, extra="forbid"):
     admin_token_file: Path | None = Field(
         default=None,
         description="where the admin token is written at first start if WALRAS_ADMIN_TOKEN is not set "
-        "(default: walras-admin-token, beside the SQLite file or in the working directory)",
+        "(default: walras-admin.token, beside the SQLite file or in the working directory)",
     )
     keep_epochs: int = Field(default=1000, ge=1, le=10**12, description="epochs kept per pool")
     keep_reports: int = Field(

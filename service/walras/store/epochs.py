@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, ScalarSelect, bindparam, func, insert, select
 
 from walras.epoch import Epoch, Pool, Tenants
+from walras.insight.gains import Gains
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
@@ -44,11 +45,11 @@ class Allocations:
         return Allocations(self.resources, self.records[rows])
 
 
-def summary_of(pool: Pool, epoch: Epoch, reports: int, seconds: float) -> Json:
+def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds: float) -> Json:
     def by_resource(values: Any) -> dict[str, float]:
         return dict(zip(pool.resources, values.tolist(), strict=True))
 
-    gains = epoch.measured_gain[np.isfinite(epoch.measured_gain) & (epoch.measured_gain > 0)]
+    gains = Gains.of(epoch.measured_gain, epoch.measured_gain_error, epoch.predicted_gain, tenants.learning)
     return {
         "status": epoch.status,
         "warnings": list(epoch.warnings),
@@ -64,15 +65,13 @@ def summary_of(pool: Pool, epoch: Epoch, reports: int, seconds: float) -> Json:
         **{flag: int(getattr(epoch, flag).sum()) for flag in FLAGS},
         "reports": reports,
         "seconds": seconds,
-        "measured_tenants": len(gains),
-        "measured_gain": float(np.exp(np.log(gains).mean())) if len(gains) else None,
-        "worst_measured_gain": float(gains.min()) if len(gains) else None,
+        "gain": gains.overall().model_dump(),
     }
 
 
 def allocations_of(pool: Pool, tenants: Tenants, epoch: Epoch) -> Allocations:
     records = np.zeros(len(tenants.names), allocation_type(len(pool.resources)))
-    records["tenant"], records["id"] = tenants.names, tenants.ids
+    records["tenant"], records["id"], records["learning"] = tenants.names, tenants.ids, tenants.learning
     for name in (*PER_RESOURCE, *PER_TENANT, *FLAGS):
         records[name] = getattr(epoch, name)
     return Allocations(pool.resources, records)

@@ -19,7 +19,7 @@ Records = NDArray[Any]
 FORMAT = 1
 _PREFIX = struct.Struct("<BI")
 
-# The fields of `Epoch` that have one row per tenant. An allocation record also has `tenant` and `id`.
+# The fields of `Epoch` that have one row per tenant. A record adds `tenant`, `id` and `learning`.
 PER_RESOURCE = ("entitlement", "equilibrium", "amounts", "minimum", "floor", "limit")
 PER_TENANT = ("budgets", "performance", "predicted_gain", "measured_gain", "measured_gain_error")
 FLAGS = ("silent", "guarded", "pinned")
@@ -34,8 +34,8 @@ def allocation_type(resources: int) -> np.dtype[Any]:
         [("id", "<i8")]
         + [(name, "<f8", (resources,)) for name in PER_RESOURCE]
         + [(name, "<f8") for name in PER_TENANT]
-        + [(name, "?") for name in FLAGS]
-        + [("tenant", "S69")]  # 63 would do; this pads a record to a multiple of 8 bytes
+        + [(name, "?") for name in (*FLAGS, "learning")]
+        + [("tenant", "S68")]  # 63 would do; this pads a record to a multiple of 8 bytes
     )
 
 

@@ -69,7 +69,7 @@ def compute(inputs: Inputs) -> Computed:
     counts = np.bincount(new.tenant, minlength=len(tenants.ids))
     return Computed(
         epoch,
-        epochs.summary_of(pool, epoch, len(new.value), time.perf_counter() - started),
+        epochs.summary_of(pool, tenants, epoch, len(new.value), time.perf_counter() - started),
         epochs.allocations_of(pool, tenants, epoch),
         inputs.stored.followed_by(state, tenants.ids, counts),
     )

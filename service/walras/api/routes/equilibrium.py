@@ -56,5 +56,5 @@ def _solve(market: Market) -> Response:
     pool = pool_of(config)
     tenants = tenants_of(rows, pool.resources)
     epoch = solve_once(pool, tenants)
-    summary = EpochRow(epoch.number, time.time(), summary_of(pool, epoch, reports=0, seconds=0))
+    summary = EpochRow(epoch.number, time.time(), summary_of(pool, tenants, epoch, reports=0, seconds=0))
     return answer(epoch_json(summary, rows_json(allocations_of(pool, tenants, epoch))))
