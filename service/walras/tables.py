@@ -17,6 +17,7 @@ from walras.text import check_legible, read_text
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50
+_LARGEST_AMOUNT = 1e21  # The service's bound: a long file must not fail on it after its first batch.
 _LEAST_MEMORY = 2**20
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # But not a spreadsheet's #N/A or #REF!.
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -85,8 +86,8 @@ class Row:
             amount = parse_quantity(number + suffix) * unit
         except InputError as error:
             raise self.error(f"{column}: {error}") from None
-        if amount < 0:
-            raise self.error(f"{stated}: an amount cannot be negative")
+        if not 0 <= amount <= _LARGEST_AMOUNT:
+            raise self.error(f"{stated}: an amount cannot be negative, or above {_LARGEST_AMOUNT:g}")
         if name == "memory" and unit == 1 and 0 < amount < _LEAST_MEMORY:
             raise self.error(f"{stated}, read as bytes: write {number}Gi, or name the column memory_gib")
         return amount

@@ -37,7 +37,10 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(f"there is no pool {name}, and {args.file} has no `resources` to make it from")
         absent = sorted(before.tenants.keys() - (file.tenants or {}).keys())
         change = plan(
-            client, before, Configuration(file.pool, file.tenants or {}), [] if args.keep else absent
+            client,
+            before,
+            Configuration(file.pool, file.tenants or {}, file.origin),
+            [] if args.keep else absent,
         )
         if change.delete and not args.prune:
             _hold_deletion(change, args)

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
 def _tenants(client: Client, before: Snapshot, args: argparse.Namespace) -> None:
     roster = read_tenants(args.file, before.resources, before.tenants, args.ignore)
     _mention("Columns not used", roster.unread_columns)
-    carry_out(client, plan(client, before, Configuration(tenants=roster.tenants)), args.dry_run)
+    carry_out(client, plan(client, before, Configuration(None, roster.tenants, roster.origin)), args.dry_run)
 
 
 def _nodes(client: Client, before: Snapshot, args: argparse.Namespace) -> None:

@@ -1,7 +1,7 @@
 """Change a pool and its tenants in one transaction, knowing beforehand what will differ."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from walras.client import ApiError, Client, ClientError, Unavailable
@@ -11,14 +11,19 @@ from walras.client.types import Json
 from walras.errors import InputError
 
 _NOT_CONFIGURATION = ("name", "demand", "latest_epoch")
+_FIELD = re.compile(r"(?:^|(?<=; ))(tenant '[^']*'(?:: [^\s:]+)?|(?:tenants\[|pool\.|resources\.)[^:]*): ")
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """A pool (None: absent, or left alone) and some of its tenants."""
+    """A pool (None: absent, or left alone) and some of its tenants.
+
+    `origin` gives the file and line, if any, of a field such as "tenants.vision.weight".
+    """
 
     pool: Json | None = None
     tenants: dict[str, Json] = field(default_factory=dict)
+    origin: Callable[[str], str | None] = lambda _: None
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ def take_snapshot(client: Client, name: str, with_tenants: bool = True) -> Snaps
         raise
     # The ETag is read first: if a tenant changes while they are listed, the write is refused.
     tenants = _by_name(client.tenants(name)) if with_tenants else {}
-    return Snapshot(_settings(decode(response)), tenants, name, response.headers["ETag"])
+    return Snapshot(_settings(decode(response)), tenants, name=name, etag=response.headers["ETag"])
 
 
 def plan(client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str] = ()) -> Change:
@@ -104,19 +109,21 @@ def _post(
         return decode(transport_of(client).send("POST", path, body, params, headers, LARGE_POOL_PATIENCE))
     except ApiError as error:
         if error.status in (409, 413, 422):
-            raise InputError(
-                f"{_with_names(error.detail, list(wanted.tenants))}; nothing was changed"
-            ) from error
+            raise InputError(f"{_in_the_files_terms(error.detail, wanted)}; nothing was changed") from error
         raise
 
 
-def _with_names(detail: str, names: Sequence[str]) -> str:
-    """The service points to a tenant by its place in the request, which the operator never saw."""
+def _in_the_files_terms(detail: str, wanted: Configuration) -> str:
+    """The service points into the request, which the operator never saw: "tenants[3].weight: ..."."""
+    names = list(wanted.tenants)
 
-    def named(match: re.Match[str]) -> str:
-        return f"tenants.{names[index]}" if (index := int(match[1])) < len(names) else match[0]
+    def located(match: re.Match[str]) -> str:
+        field = re.sub(r"^tenants\[([0-9]+)\]", lambda index: f"tenants.{names[int(index[1])]}", match[1])
+        field = re.sub(r"^tenant '(.*)'(: )?", r"tenants.\1.", field).removeprefix("pool.").rstrip(".")
+        origin = wanted.origin(field)
+        return f"{origin}: {field}: " if origin else f"{field}: "
 
-    return re.sub(r"\btenants[.\[]([0-9]{1,6})\b\]?", named, detail).rstrip(".")
+    return _FIELD.sub(located, detail).rstrip(".")
 
 
 def _settings(fields: Mapping[str, object]) -> Json:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from walras.client.types import Json
-from walras.documents import read_document
+from walras.documents import line_of, parse_document
 from walras.errors import InputError
+from walras.text import read_text
 
 _TEXT_KEYS = (
     *("name", "pool", "kubernetes_namespace", "kueue_queue", "kueue_flavor", "kueue_cohort"),
@@ -25,10 +26,17 @@ class PoolFile:
     name: str | None
     pool: Json | None
     tenants: dict[str, Json] | None
+    path: str
+    text: str
+
+    def origin(self, field: str) -> str:
+        line = line_of(self.text, field)
+        return f"{self.path}, line {line}" if line else self.path
 
 
 def read_pool_file(path: Path | str) -> PoolFile:
-    document = read_document(path, _TEXT_KEYS)
+    text = read_text(path)
+    document = parse_document(text, path, _TEXT_KEYS)
     if not isinstance(document, dict) or not {"resources", "tenants"} & document.keys():
         raise InputError(f"{path}: expected `resources` or `tenants`, in lower case, at the top level")
     fields = dict(document)
@@ -40,7 +48,7 @@ def read_pool_file(path: Path | str) -> PoolFile:
         fields["resources"] = {
             n: _with_switches(r) if isinstance(r, dict) else r for n, r in resources.items()
         }
-    return PoolFile(name, _with_switches(fields) or None, tenants)
+    return PoolFile(name, _with_switches(fields) or None, tenants, str(path), text)
 
 
 def switch(word: str) -> bool | None:

@@ -7,10 +7,8 @@ from walras.client import Allocation, Epoch
 from walras.client.types import Json
 from walras.operations.display import aligned, rounded
 from walras.operations.names import counted
+from walras.schedule import duration, overdue_by
 
-# An epoch is overdue when this many periods, and the grace for computing it, have passed since the last.
-_PERIODS_UNTIL_OVERDUE = 2
-_GRACE_SECONDS = 30
 _STATES = ("silent", "guarded", "pinned")
 
 
@@ -56,14 +54,13 @@ def describe_allocations(allocations: Sequence[Allocation]) -> str:
 
 
 def warnings_of(pool: Json, epoch: Epoch) -> list[str]:
-    period, age = pool["epoch_seconds"], _age(epoch)
-    if period and age > _PERIODS_UNTIL_OVERDUE * period + _GRACE_SECONDS:
-        return [f"the next epoch is {_duration(age - period)} overdue", *epoch["warnings"]]
+    if late := overdue_by(_age(epoch), pool["epoch_seconds"]):
+        return [f"the next epoch is {duration(late)} overdue", *epoch["warnings"]]
     return epoch["warnings"]
 
 
 def _headline(epoch: Epoch) -> str:
-    facts = [epoch["status"], f"{_duration(_age(epoch))} ago", counted(len(epoch["allocations"]), "tenant")]
+    facts = [epoch["status"], f"{duration(_age(epoch))} ago", counted(len(epoch["allocations"]), "tenant")]
     if epoch["certificate"]:
         facts.append(f"regret {epoch['certificate']['max_regret']:.1g}")
     return f"Epoch {epoch['epoch']}: {', '.join(facts)}"
@@ -87,16 +84,9 @@ def _resources(pool: Json, epoch: Epoch) -> str:
 
 
 def _schedule(pool: Json) -> str:
-    runs = f"every {_duration(pool['epoch_seconds'])}" if pool["epoch_seconds"] else "on request"
+    runs = f"every {duration(pool['epoch_seconds'])}" if pool["epoch_seconds"] else "on request"
     return f"{runs} (paused)" if pool["paused"] else runs
 
 
 def _age(epoch: Epoch) -> float:
     return max(round((datetime.now(UTC) - datetime.fromisoformat(epoch["created_at"])).total_seconds()), 0)
-
-
-def _duration(seconds: float) -> str:
-    for length, unit in ((86400, "days"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * length:
-            return f"{round(seconds / length, 1):g} {unit}"
-    return f"{seconds:g} s"

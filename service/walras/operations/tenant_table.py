@@ -40,6 +40,11 @@ class Roster:
     tenants: dict[str, Json]
     lines: dict[str, int]
     unread_columns: list[str]
+    path: str
+
+    def origin(self, field: str) -> str | None:
+        line = self.lines.get(field.removeprefix("tenants.").partition(".")[0])
+        return f"{self.path}, line {line}" if line else None
 
 
 def read_tenants(
@@ -50,7 +55,9 @@ def read_tenants(
     name_column = table.require(*_NAME)
     places = _places(table, resources, {loose(column) for column in (name_column, *ignored)})
     names = tenant_names((row.text(name_column), row) for row in table.rows)
-    roster = Roster({}, {}, [c for c in table.columns if c not in (name_column, *places.values())])
+    roster = Roster(
+        {}, {}, [c for c in table.columns if c not in (name_column, *places.values())], table.path
+    )
     for row in table.rows:
         name = names[row.text(name_column)]
         if (line := roster.lines.setdefault(name, row.line)) != row.line:

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from tests.support.server import free_port
+from walras.operations.status import warnings_of
+
+
+def test_status_before_and_after_an_epoch(walras, client, pool):
+    assert "No epoch has run yet" in walras("status").out
+    client.run_epoch(pool)
+    lines = [" ".join(line.split()) for line in walras("status").out.splitlines()]
+    assert lines[1].startswith("Epoch 1: solved")
+    assert "a 50.0% 4 (4) 8Gi (8Gi) silent" in lines
+    assert json.loads(walras("status", "--json").out)["epoch"] == client.epoch(pool)
+
+
+def test_status_after_the_resources_changed(walras, client, pool):
+    client.run_epoch(pool)
+    client.put_pool(pool, {"resources": {"gpu": {"capacity": 2}}, "epoch_seconds": None})
+    assert "gpu" in walras("status").out
+
+
+def test_status_lists_pools(walras, client, pool, monkeypatch):
+    monkeypatch.delenv("WALRAS_POOL")
+    client.put_pool(f"{pool}-2", {"resources": {"cpu": {"capacity": 1}}, "epoch_seconds": None})
+    assert f"{pool}-2" in walras("status").out
+
+
+def test_a_late_epoch_is_pointed_out():
+    epoch = {"created_at": "2020-01-01T00:00:00Z", "warnings": []}
+    assert "overdue" in warnings_of({"epoch_seconds": 300}, epoch)[0]
+    assert warnings_of({"epoch_seconds": None}, epoch) == []
+
+
+def test_a_job_needs_only_its_own_token(walras, server, client, pool, write, observations):
+    client.run_epoch(pool)
+    token = server.http.post("/v1/tokens", json={"role": "tenant", "pool": pool, "tenant": "a"}).json()[
+        "token"
+    ]
+    own = ("--tenant", "a", "--token-file", write(f"{token}\r\n".encode("utf-8-sig")))
+    assert json.loads(walras("status", "--json", *own).out)["amounts"]["cpu"] == 4
+    words = ("report", "-1e-3", "--id", "run-1", "--used", "cpu=500m", *own)
+    assert [walras(*words).out.split()[0] for _ in range(2)] == ["Reported.", "Already"]
+    assert walras("report", 1, *own, "--tenant", "b").code == 1
+    assert (observations("a"), observations("b")) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "words", [["nan"], [""], ["1,5"], ["1", "--used", "cpu"], ["1", "--used", "cpu=1GB"]]
+)
+def test_bad_reports(walras, words):
+    assert walras("report", "--tenant", "a", *words).code == 2
+
+
+def test_best_effort_never_fails_the_job(walras):
+    away = f"http://127.0.0.1:{free_port()}"
+    for value in ("1", ""):
+        outcome = walras("report", value, "--tenant", "a", "--best-effort", "--url", away)
+        assert (outcome.code, "not reported" in outcome.err) == (0, True)
