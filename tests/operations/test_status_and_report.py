@@ -58,3 +58,9 @@ def test_best_effort_never_fails_the_job(walras):
     for value in ("1", ""):
         outcome = walras("report", value, "--tenant", "a", "--best-effort", "--url", away)
         assert (outcome.code, "not reported" in outcome.err) == (0, True)
+
+
+def test_a_missing_token_is_named(walras, monkeypatch):
+    for variable in ("WALRAS_TOKEN", "WALRAS_ADMIN_TOKEN"):
+        monkeypatch.delenv(variable, raising=False)
+    assert "set WALRAS_TOKEN" in walras("status").err

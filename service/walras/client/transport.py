@@ -134,6 +134,8 @@ def _plain(value: object) -> object:
 def _refusal(response: httpx.Response) -> ApiError:
     try:
         problem = response.json()
+        if response.status_code == 401 and "Authorization" not in response.request.headers:
+            problem["detail"] = "no token was given: pass one, or set WALRAS_TOKEN"
         return ApiError(response.status_code, str(problem["code"]), str(problem["detail"]))
     except (ValueError, KeyError, TypeError):
         detail = f"{response.url} answered {response.reason_phrase or 'with an error'}"

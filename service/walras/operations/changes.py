@@ -109,7 +109,7 @@ def _post(
         return decode(transport_of(client).send("POST", path, body, params, headers, LARGE_POOL_PATIENCE))
     except ApiError as error:
         if error.status in (409, 413, 422):
-            raise InputError(f"{_in_the_files_terms(error.detail, wanted)}; nothing was changed") from error
+            raise InputError(f"{_in_the_files_terms(error.detail, wanted)}\nNothing was changed.") from error
         raise
 
 
@@ -123,7 +123,7 @@ def _in_the_files_terms(detail: str, wanted: Configuration) -> str:
         origin = wanted.origin(field)
         return f"{origin}: {field}: " if origin else f"{field}: "
 
-    return _FIELD.sub(located, detail).rstrip(".")
+    return _FIELD.sub(located, detail)
 
 
 def _settings(fields: Mapping[str, object]) -> Json:
