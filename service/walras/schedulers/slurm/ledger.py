@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from walras.errors import InputError
+from walras.exports.layout import Limits
 from walras.schedulers.errors import Refused
 
 _VERSION = 1
@@ -21,17 +22,20 @@ class Ledger:
         self._header = {"version": _VERSION, "cluster": cluster, "pool": pool}
         self.accounts = self._load()
 
-    def record(self, account: str, keys: frozenset[str]) -> None:
-        """No keys: forget the account."""
-        if self.accounts.get(account, frozenset()) != keys:
-            accounts = {name: held for name, held in (self.accounts | {account: keys}).items() if held}
+    def record(self, account: str, limits: Limits) -> None:
+        """No limits: forget the account."""
+        if self.accounts.get(account, {}) != limits:
+            accounts = {name: held for name, held in (self.accounts | {account: limits}).items() if held}
             self._save(accounts)
             self.accounts = accounts
 
-    def _load(self) -> dict[str, frozenset[str]]:
+    def _load(self) -> dict[str, Limits]:
         try:
             stored = json.loads(self._path.read_bytes())
-            accounts = {name: frozenset(keys) for name, keys in stored.pop("accounts").items()}
+            accounts = {
+                name: {key: int(count) for key, count in limits.items()}
+                for name, limits in stored.pop("accounts").items()
+            }
         except FileNotFoundError:
             return {}
         except OSError as error:
@@ -42,8 +46,8 @@ class Ledger:
             raise InputError(f"{self._path} is for {stored}, not {self._header}: pass another --state")
         return accounts
 
-    def _save(self, accounts: dict[str, frozenset[str]]) -> None:
-        document = self._header | {"accounts": {name: sorted(keys) for name, keys in accounts.items()}}
+    def _save(self, accounts: dict[str, Limits]) -> None:
+        document = self._header | {"accounts": accounts}
         draft = self._path.with_name(f"{self._path.name}.{os.getpid()}.new")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ from walras.schedulers.slurm.jobs import account_demands, read_queue
 from walras.schedulers.slurm.ledger import Ledger, default_path
 
 _CLEAR = -1
+_TEBIBYTE, _HALF_GIBIBYTE = 2**20, 512  # In MiB.
 _ENFORCING = {"limits", "safe", "all"}
 
 
@@ -45,33 +46,30 @@ class AccountLimits(Scheduler[Layout]):
         return layout
 
     def read(self, layout: Layout) -> dict[str, Present]:
-        managed = self._ledger.accounts
-        names = (self._accounts.limits.keys() & layout.names.values()) | managed.keys()
-        return {
-            name: Present(self._accounts.limits.get(name, {}), managed.get(name, frozenset()))
-            for name in names
-        }
+        shown, written = self._accounts.limits, self._ledger.accounts
+        names = (shown.keys() & layout.names.values()) | written.keys()
+        return {name: _present(shown.get(name, {}), written.get(name, {})) for name in names}
 
     def write(self, layout: Layout, name: str, limits: Limits, retire: bool = False) -> None:
         if name not in self._accounts.limits:
-            self._record(name, frozenset())
+            self._record(name, {})
             raise Absent(
                 f"there is no such account: run `sacctmgr add account {name} cluster={self._cluster}`"
             )
         # Setting merges, so a limit that the pool no longer has must be cleared by name.
-        before = self._ledger.accounts.get(name, frozenset())
-        cleared = dict.fromkeys(sorted(before - limits.keys()), _CLEAR)
-        self._record(name, before.union(limits))
+        before = self._ledger.accounts.get(name, {})
+        cleared = dict.fromkeys(sorted(before.keys() - limits.keys()), _CLEAR)
+        self._record(name, limits | before)  # First, so that a crash cannot leave a limit unknown.
         if not self._dry_run:
             run(*export.command(name, self._cluster, limits | cleared))
-        self._record(name, frozenset() if retire else frozenset(limits))
+        self._record(name, {} if retire else limits)
 
     def demands(self, layout: Layout) -> Demands:
         return account_demands(layout, self._accounts, read_queue(None if self._is_local else self._cluster))
 
-    def _record(self, name: str, keys: frozenset[str]) -> None:
+    def _record(self, name: str, limits: Limits) -> None:
         if not self._dry_run:
-            self._ledger.record(name, keys)
+            self._ledger.record(name, limits)
 
     def _check_nesting(self, layout: Layout) -> None:
         names = set(layout.names.values())
@@ -81,6 +79,13 @@ class AccountLimits(Scheduler[Layout]):
                     f"account {name} is under {min(above)}, whose limit would count both tenants' jobs: "
                     "move it, or map one tenant to another `slurm_account`"
                 )
+
+
+def _present(shown: Limits, written: Limits) -> Present:
+    # From 1T up, sacctmgr drops a half gigabyte: 1536.5G reads back as 1.50T.
+    if shown.get("mem", 0) >= _TEBIBYTE and written.get("mem") == shown["mem"] + _HALF_GIBIBYTE:
+        shown = shown | {"mem": written["mem"]}
+    return Present(shown, frozenset(written))
 
 
 def _check_registered(layout: Layout) -> None:
