@@ -66,6 +66,8 @@ def test_mistakes_are_found_before_the_run(tmp_path, capsys):
 
     assert main(["simulate", "--out", str(tmp_path / "file")]) == 2
     assert "--out must be a directory" in capsys.readouterr().err
+    assert main(["simulate", "--response-rounds", "50"]) == 2
+    assert "needs --solver proportional-response" in capsys.readouterr().err
     assert main(["simulate", "--profiles", "jobs.csv", "--sigma", "1"]) == 2
     assert "--sigma belongs to the paper's experiments" in capsys.readouterr().err
 

@@ -3,6 +3,7 @@
 import argparse
 import sys
 
+from walras.errors import InputError
 from walras.learning.paper.settings import RANGES, PaperSettings
 from walras.market.proportional_response import PAPER_ROUNDS
 from walras.simulation.files import writing_to
@@ -72,10 +73,10 @@ def run(args: argparse.Namespace) -> list[Curve]:
     experiment = experiment_of(args)
     prepare_directory(args.out)
     curves = curves_of(experiment, run_experiment(experiment, args.jobs))
-    print(markdown(experiment, curves))
     with writing_to(args.out):
         written = write_results(args.out, experiment, curves, args.format)
         written += draw_figures(args.out, experiment, curves) if can_plot() else []
+    print(markdown(experiment, curves))
     print(f"\nWritten to {args.out}: {', '.join(path.name for path in written)}")
     if not can_plot():
         print(NO_PLOTS, file=sys.stderr)
@@ -85,6 +86,9 @@ def run(args: argparse.Namespace) -> list[Curve]:
 
 
 def experiment_of(args: argparse.Namespace) -> Experiment:
+    by_response = args.solver == "proportional-response"
+    if args.response_rounds != PAPER_ROUNDS and not by_response:
+        raise InputError("--response-rounds needs --solver proportional-response")
     rounds = args.rounds or Experiment.rounds
     schedule = {"horizon": rounds} if args.delta is None else {"delta": args.delta}
     return Experiment(
@@ -96,6 +100,6 @@ def experiment_of(args: argparse.Namespace) -> Experiment:
         noise=Experiment.noise if args.noise is None else args.noise,
         paper=PaperSettings(**{name: getattr(args, name) for name in SYMBOLS}, **schedule),
         small_alpha=args.small_alpha,
-        response_rounds=args.response_rounds if args.solver == "proportional-response" else None,
+        response_rounds=args.response_rounds if by_response else None,
         fd_samples=args.fd_samples,
     )
