@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _with_own_service(args: argparse.Namespace) -> None:
-    print("\nStarting the service. Its first start compiles the solver ...", flush=True)
+    print("\nStarting the service. A first start compiles its numerics, in up to half a minute.", flush=True)
     with throwaway_service(args.port or 0) as service, Client(service.url, service.token) as client:
         directions = (
             f"Dashboard  {service.url}/#token={service.token}\n"

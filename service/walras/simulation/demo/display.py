@@ -118,7 +118,7 @@ def display_of(board: Scoreboard, directions: str) -> Iterator[LineDisplay | Liv
     print(f"\n{directions}", flush=True)
     console = Console(highlight=False)
     if console.is_interactive:
-        with Live(console=console, auto_refresh=False) as live:
+        with Live("\nWaiting for the first epoch ...", console=console, auto_refresh=False) as live:
             yield LiveDisplay(board, live)
         return
     lines = LineDisplay(board, directions)

@@ -34,7 +34,9 @@ class Service:
     def require_running(self) -> None:
         if self.process.poll() is not None:
             last_lines = "\n".join(self.log.read_text(errors="replace").splitlines()[-15:])
-            raise WalrasError(f"the service ended with status {self.process.returncode}:\n{last_lines}")
+            raise WalrasError(
+                f"the service ended with status {self.process.returncode}\n{last_lines}".strip()
+            )
 
 
 @contextmanager
@@ -46,20 +48,11 @@ def throwaway_service(port: int = 0) -> Iterator[Service]:
     # Nor may a proxy be asked for loopback.
     os.environ["no_proxy"] = ",".join(filter(None, [HOST, os.getenv("no_proxy") or os.getenv("NO_PROXY")]))
     with tempfile.TemporaryDirectory(prefix="walras-demo-") as directory:
-        log, database = Path(directory, "service.log"), "sqlite:///walras.db"
+        log = Path(directory, "service.log")
+        flags = [f"--host={HOST}", f"--port={port}", "--database=sqlite:///walras.db", "--log-level=warning"]
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-m",
-                    "walras",
-                    "serve",
-                    "--host",
-                    HOST,
-                    f"--port={port}",
-                    "--database",
-                    database,
-                ],
+                [sys.executable, "-m", "walras", "serve", *flags],
                 cwd=directory,
                 env=environment | {"WALRAS_ADMIN_TOKEN": token},
                 stdin=subprocess.DEVNULL,
