@@ -3,7 +3,7 @@
 import math
 
 from walras.insight.facts import Cause, Change, amount_change, changed, price_changes
-from walras.insight.phrases import amount_of, joined, listed, percent
+from walras.insight.phrases import amount_of, joined, listed, signed_percent
 from walras.insight.standing import Standing
 
 _NEW_STATUS = {
@@ -58,4 +58,4 @@ def _reason(cause: Cause, now: Standing, before: Standing) -> str:
 def _price_move(resource: str, ratio: float) -> str:
     if math.isinf(ratio):
         return f"{resource} became scarce"
-    return f"the price of {resource} {'rose' if ratio > 1 else 'fell'} by {percent(abs(ratio - 1), 2)}"
+    return f"prices moved (most of all {resource}, by {signed_percent(ratio)})"

@@ -113,10 +113,10 @@ def change_of(now: Standing, before: Standing) -> Change:
         return Change(since=before.epoch, causes=[])
     causes = _changed_terms(now, before)
     if changed(now, before, "equilibrium") and now.status == "solved":
-        if price_changes(now, before) and before.status == "solved":
-            causes.append("prices")
         if now.learning and not (now.silent or now.pinned):
             causes.append("learning")
+        if price_changes(now, before) and before.status == "solved":
+            causes.append("prices")
         return Change(since=before.epoch, causes=causes or ["market"])
     gaps = [_gap(standing, name) for standing in (before, now) for name in moved]
     lagging: list[Cause] = [gap for gap in ("warmup", "pacing") if gap in gaps]

@@ -14,6 +14,12 @@ from walras.schedule import duration, overdue_by
 Severity = Literal["critical", "warning", "info"]
 State = Literal["healthy", "attention", "failing", "waiting"]
 
+_FLAGS: dict[Literal["silent", "guarded", "pinned"], str] = {
+    "silent": "no recent reports, so no less than the entitlement",
+    "guarded": "selling less after a measured loss",
+    "pinned": "held at the entitlement by an operator",
+}
+
 
 class LatestEpoch(BaseModel):
     number: int
@@ -73,21 +79,13 @@ def _troubles(epoch: LatestEpoch, epoch_seconds: float | None, paused: bool) -> 
 
 
 def _protections(epoch: LatestEpoch) -> Iterator[Finding]:
-    if epoch.silent == epoch.tenants:
+    if epoch.status == "warmup":
+        yield Finding(code="warmup", severity="info", text="The opening phase is running; trade follows it.")
+    if epoch.silent == epoch.tenants and epoch.number > 1:
         text = "No tenant is reporting, so there is nothing to learn from and all keep their entitlements."
         yield Finding(code="silent", severity="warning", text=text)
-    elif epoch.silent:
-        text = (
-            f"{counted(epoch.silent, 'silent tenant')}: without reports, each gets at least its entitlement."
-        )
-        yield Finding(code="silent", severity="info", text=text)
-    if epoch.status == "warmup":
-        yield Finding(
-            code="warmup", severity="info", text="The opening phase is running; trade begins after it."
-        )
-    if epoch.guarded:
-        text = f"{counted(epoch.guarded, 'guarded tenant')}: after a measured loss, each may sell less."
-        yield Finding(code="guarded", severity="info", text=text)
-    if epoch.pinned:
-        text = f"{counted(epoch.pinned, 'pinned tenant')}: an operator holds each at its entitlement."
-        yield Finding(code="pinned", severity="info", text=text)
+        return
+    for flag, meaning in _FLAGS.items():
+        if count := getattr(epoch, flag):
+            text = f"{counted(count, 'tenant')} {'is' if count == 1 else 'are'} {flag}: {meaning}."
+            yield Finding(code=flag, severity="info", text=text)

@@ -2,7 +2,7 @@
 
 from walras.insight.facts import Bound, Budget, Trade
 from walras.insight.gains import Gain
-from walras.insight.phrases import amount_of, counted, joined, listed, percent, price_of, signed_percent, size
+from walras.insight.phrases import amount_of, counted, listed, percent, price_of, signed_percent, size
 from walras.insight.standing import Standing
 from walras.insight.utility import Certainty
 
@@ -20,8 +20,7 @@ _BOUNDS: dict[Bound, str] = {
     "limit_or_demand": "its limit or demand at the time capped it at",
     "minimum": "its minimum keeps it at",
     "caution": "until reports show that it copes with less, it keeps",
-    "guard": "the guard keeps it at",
-    "silent": "its entitlement keeps it at",
+    "guard": "it may not go below",
 }
 
 
@@ -73,7 +72,8 @@ def bounds(now: Standing, trades: dict[str, Trade]) -> str | None:
         clauses += [f"{words} {listed(amounts)}"] if amounts else []
     if clauses:
         return _sentence("; ".join(clauses))
-    return "No minimum or limit binds." if now.status == "solved" and not now.pinned else None
+    free = now.status == "solved" and not any(trade.bound for trade in trades.values())
+    return "No minimum or limit binds." if free else None
 
 
 def protection(now: Standing) -> str | None:
@@ -124,8 +124,8 @@ def certainty(estimate: Certainty) -> str:
     if estimate.noise is not None:
         parts[0] += f" with noise of about {percent(estimate.noise, 2)}"
     if (gain := estimate.gain) and gain.low is not None and gain.high is not None:
-        parts.append(f"puts its gain between {signed_percent(gain.low)} and {signed_percent(gain.high)}")
-    return f"The estimate of its utility {joined(parts)}."
+        parts.append(f"predicts {signed_percent(gain.low)} to {signed_percent(gain.high)} for these amounts")
+    return f"The estimate of its utility {', and '.join(parts)}."
 
 
 def _scarce(now: Standing, name: str) -> bool:

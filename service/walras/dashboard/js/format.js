@@ -18,7 +18,7 @@ export function number(value, digits = 3) {
   if (value === null) return UNKNOWN;
   if (value === 0) return "0";
   const magnitude = Math.abs(value);
-  if (magnitude >= 1e15 || magnitude < 1e-5) return value.toExponential(1).replace(/^-/, "−");
+  if (magnitude >= 1e15 || magnitude < 1e-5) return value.toExponential(Math.min(digits - 1, 1)).replace(/^-/, "−");
   if (magnitude >= 1e6) return formatted(value, { notation: "compact", maximumSignificantDigits: digits });
   return formatted(value, magnitude >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }

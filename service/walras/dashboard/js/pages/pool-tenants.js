@@ -16,6 +16,8 @@ const GAIN = "Performance against entitlement";
 // Coming back from a tenant's page finds the table as it was left.
 const queries = new Map();
 
+const breakable = (name) => name.split(/(?<=\/)/).map((part) => [part, h("wbr")]);
+
 export class TenantTable {
   #answer = null;
   #answered = null;
@@ -46,9 +48,10 @@ export class TenantTable {
       this.#sortable("name", "Tenant"),
       this.#sortable("gain", GAIN),
       this.#sortable("budget", "Budget"),
-      resources.map((name) => column(name, { class: "resource", title: name })),
+      resources.map((name) => column(breakable(name), { class: "resource" })),
     ];
-    const reach = Math.min(Math.max(0.05, ...tenants.map(({ gain }) => 1.1 * Math.abs((gain.value ?? 1) - 1))), 1);
+    const ends = tenants.flatMap(({ gain }) => [gain.low, gain.value, gain.high]);
+    const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs((ratio ?? 1) - 1))), 1);
     const hint = "What each holds / its entitlement, which is the notch on the bar.";
     return card({ id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
       total ? table(columns, tenants.map((tenant) => this.#row(tenant, resources, reach))) : note("No tenant matches."),
@@ -67,7 +70,13 @@ export class TenantTable {
   }
 
   #filters({ tenants, silent, guarded, pinned, gain }) {
-    const options = [["", "All", tenants], ["worse", "Worse off", gain.verdicts.worse], ["silent", "Silent", silent], ["guarded", "Guarded", guarded], ["pinned", "Pinned", pinned]];
+    const options = [
+      ["", "All", tenants],
+      ["worse", "Worse off", gain.verdicts.worse],
+      ["silent", "Silent", silent],
+      ["guarded", "Guarded", guarded],
+      ["pinned", "Pinned", pinned],
+    ];
     const labelled = options.map(([value, text, size]) => [value, [text, h("span", { class: "muted" }, count(size))]]);
     return choice("Show only", labelled, this.query.only, (only) => this.#ask({ only }));
   }
@@ -86,7 +95,7 @@ export class TenantTable {
     return h("tr", { "data-key": row.tenant },
       h("th", { scope: "row" }, h("a", { href: tenantLink(this.pool, row.tenant) }, row.tenant), flags(row)),
       h("td", { class: "wide" }, gainWithInterval(row.gain, reach)),
-      cell("Budget", percent(row.budget)),
+      h("td", { class: "wide", "data-label": "Budget" }, percent(row.budget)),
       resources.map((name) => cell(name, amount(name))),
     );
   }

@@ -44,7 +44,7 @@ export function poolPage(pool) {
         h("div", { class: "columns", id: "answers" }, healthAnswer(overview), outcomeAnswer(overview.epoch.gain)),
         h("div", { class: "columns", id: "trends" }, gainCard(gains), pricesCard(prices, shown, resourceWindow.pager(names))),
         tenants.view(overview.epoch, shown, resourceWindow.pager(names)),
-        h("div", { class: "columns", id: "supply" }, resources, movementCard(movement, shown)),
+        h("div", { class: "columns", id: "supply" }, resources, movementCard(movement)),
       ];
     },
   };
@@ -52,7 +52,8 @@ export function poolPage(pool) {
 
 function heading({ pool, epoch, epoch_seconds: period, learner, paused }, ...tools) {
   const facts = [
-    epoch && `Epoch ${count(epoch.number)}, ${ago(epoch.age_seconds)}`,
+    epoch ? `Epoch ${count(epoch.number)}` : "No epoch yet",
+    epoch && ago(epoch.age_seconds),
     period ? `runs every ${duration(period)}` : "runs on request",
     `${learner} learner`,
     paused && "paused",

@@ -38,7 +38,7 @@ export function poolsPage({ skipIfSingle }) {
       ];
       return [
         pageHeading("Pools", ["Each pool is one market."]),
-        card({ id: "pools", title: "By name", tools }, table(COLUMNS.map((name) => column(name)), overviews.map(row))),
+        card({ id: "pools", title: "All pools", tools }, table(COLUMNS.map((name) => column(name)), overviews.map(row))),
       ];
     },
   };
@@ -58,7 +58,7 @@ function row({ pool, health, epoch, tenants }) {
     epoch ? badge(...outcomeOf(epoch.gain)) : UNKNOWN,
     gain(epoch?.gain.value ?? null),
     count(tenants),
-    epoch ? `${count(epoch.number)}, ${ago(epoch.age_seconds)}` : "none yet",
+    epoch ? `${count(epoch.number)} (${ago(epoch.age_seconds)})` : "none yet",
   ];
   return h("tr", { "data-key": pool },
     h("th", { scope: "row" }, h("a", { href: poolLink(pool) }, pool)),

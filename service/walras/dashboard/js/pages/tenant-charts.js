@@ -3,11 +3,9 @@
 import { h } from "../dom.js";
 import { number, scaleOf, size } from "../format.js";
 import { card } from "../parts/card.js";
-import { chart, EPOCH_AXIS } from "../parts/chart.js";
+import { chart, EPOCH_AXIS, epochLine } from "../parts/chart.js";
 import { csvButton } from "../parts/controls.js";
 import { gainChart, gainLine } from "../parts/gain-chart.js";
-
-const line = (name, style, rows, valueOf) => ({ name, style, points: rows.map((row) => ({ x: row.epoch, y: valueOf(row) })) });
 
 export const amountAxis = (resource, largest) => ({
   format: (amount) => size(resource, amount),
@@ -19,7 +17,7 @@ export function performanceCards({ path, rows }) {
   const reported = chart({
     id: "reported-chart",
     label: "Reported performance by epoch",
-    series: [line("Reported", "s0", rows, (row) => row.performance)],
+    series: [epochLine("Reported", "s0", rows, (row) => row.performance)],
     x: EPOCH_AXIS,
     y: { format: (value) => number(value, 4) },
     empty: "No reports in these epochs.",
@@ -37,8 +35,8 @@ export function performanceCards({ path, rows }) {
 export function amountsCard({ path, rows }, names, pager) {
   const panel = (name, place) => {
     const series = [
-      line("Holds", "s0", rows, (row) => row.amounts[name]),
-      line("Entitlement", "reference", rows, (row) => row.entitlement[name]),
+      epochLine("Holds", "s0", rows, (row) => row.amounts[name]),
+      epochLine("Entitlement", "reference", rows, (row) => row.entitlement[name]),
     ];
     const largest = Math.max(...series.flatMap(({ points }) => points.map(({ y }) => y ?? 0)));
     return h("div", { "data-key": name },

@@ -22,8 +22,9 @@ export function curvesCard(pool, explanation, estimate, names, pager) {
       h("h3", null, name, h("span", { class: "muted" }, marginal(name, estimate))),
       curve(`curve-${place}`, name, estimate, explanation.resources[name].entitlement, dots(name), include),
     );
+  const fit = estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
   const hint = learned
-    ? `Expected feedback as one resource varies, with its 90% band. Dots are recent reports, adjusted for the other resources held. Shape: ${estimate.shape}${estimate.fit === null ? "" : `; explains ${percent(estimate.fit, 2)} of the variance`}.`
+    ? `Expected feedback as one resource varies, with its 90% band. Dots are recent reports, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
     : `Utility as one resource varies. Family: ${estimate.shape}.`;
   return card({ id: "curves", title, hint, tools: pager }, h("div", { class: "panels" }, drawn.map(panel)));
 }

@@ -51,9 +51,10 @@ export function tenantPage(pool, tenant) {
       }
       const names = Object.keys(explanation.resources);
       const shown = resourceWindow.of(names);
+      const published = amounts.rows.length > 0 && new Date(amounts.rows.at(-1).created_at).toLocaleString();
       const pager = () => resourceWindow.pager(names);
       return [
-        pageHeading([tenant, flags(explanation)], [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`], spanChoice(state)),
+        pageHeading([tenant, flags(explanation)], [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`, published], spanChoice(state)),
         h("div", { class: "columns uneven", id: "answers" }, outcomeCard(explanation), whyCard(explanation)),
         tradesCard(explanation, shown, pager()),
         curvesCard(pool, explanation, estimate, shown, pager()),

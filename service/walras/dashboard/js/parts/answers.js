@@ -1,10 +1,13 @@
 // The two questions that a pool's page answers first.
 
 import { h } from "../dom.js";
-import { count, counted, gain, interval, number, percent, UNKNOWN } from "../format.js";
+import { count, counted, gain, interval, number, percent } from "../format.js";
 import { figureList } from "./card.js";
 import { icon } from "./icons.js";
 import { verdictBar } from "./marks.js";
+
+// As for a single tenant, a smaller difference is no news.
+const MARGIN = 0.005;
 
 export const HEALTH = {
   healthy: ["good", "Healthy"],
@@ -32,28 +35,34 @@ export function healthAnswer({ health, epoch, resources }) {
       ["Tenants", count(epoch.tenants)],
       ["Silent", count(epoch.silent)],
       ["Guarded", count(epoch.guarded)],
-      ["Most moved", percent(moved, 2)],
-      ["Regret", epoch.certificate ? number(Number(epoch.certificate.max_regret.toPrecision(1))) : UNKNOWN],
+      ["Movement", percent(moved, 2), "The largest share of a resource that changed hands in this epoch"],
+      ["Regret", number(epoch.certificate?.max_regret ?? null, 1), "The most that any tenant could still gain within its budget"],
     ]),
   );
 }
 
-export function outcomeOf({ verdicts: { better, level, worse, unknown } }) {
+export function outcomeOf({ low, high, verdicts: { better, level, worse, unknown } }) {
   if (worse) return ["warning", `${counted(worse, "tenant")} ${worse === 1 ? "measures" : "measure"} worse off`];
   if (!better && !level) return ["waiting", "Too early to tell"];
+  if (high < 1 - MARGIN) return ["warning", "Worse off on average"];
+  if (low <= 1 + MARGIN && (level || !better)) return ["level", "No clear difference yet"];
   return ["good", level || unknown ? "Nobody measures worse off" : "Yes, every tenant"];
 }
 
 export function outcomeAnswer(poolGain) {
   const { value, low, high, verdicts, worse_by_chance: chance } = poolGain;
-  const summary = [
-    "On average, tenants perform at ",
-    h("strong", null, gain(value)),
-    ` against their own quotas${low < high ? ` (90% interval ${interval(poolGain, gain)})` : ""}.`,
+  const average = [
+    "On average, tenants perform ",
+    h("strong", null, `${percent(Math.round(1000 * Math.abs(value - 1)) / 1000)} ${value < 1 ? "worse" : "better"}`),
+    " than with their own quotas.",
+  ];
+  const caveats = [
+    low < high && `The 90% interval is ${interval(poolGain, gain)}.`,
     verdicts.worse > 0 && chance >= 0.5 && ` Noise alone could make about ${count(Math.round(chance))} look worse off.`,
   ];
   return answer("outcome", "Is everyone better off?", outcomeOf(poolGain),
-    h("p", null, value === null ? "Performance is compared with each tenant's own quota once it reports." : summary),
+    h("p", null, value === null ? "Performance is compared with each tenant's own quota once it reports." : average),
+    h("p", { class: "hint" }, caveats),
     verdictBar(verdicts),
   );
 }

@@ -17,9 +17,9 @@ export function pageHeading(title, facts, ...tools) {
   );
 }
 
-/** `figures` are [label, value] pairs. */
+/** `figures` are [label, value, meaning]. */
 export const figureList = (figures) =>
-  h("dl", { class: "figures" }, figures.map(([label, value]) => h("div", null, h("dt", null, label), h("dd", null, value))));
+  h("dl", { class: "figures" }, figures.map(([label, value, title]) => h("div", { title }, h("dt", null, label), h("dd", null, value))));
 
 export function table(columns, rows) {
   return h("div", { class: "table-frame" }, h("table", null, h("thead", null, h("tr", null, columns)), h("tbody", null, rows)));

@@ -5,7 +5,13 @@ import { count } from "../format.js";
 import { scaleFor } from "./scales.js";
 import { note } from "./states.js";
 
-export const EPOCH_AXIS = { format: count, name: "Epoch", whole: true };
+export const EPOCH_AXIS = { format: count, name: "Epoch", whole: true, ticks: 6 };
+
+export const epochLine = (name, style, rows, valueOf) => ({
+  name,
+  style,
+  points: rows.map((row) => ({ x: row.epoch, y: valueOf(row) })),
+});
 
 // The x that the pointer or the keyboard has chosen, by chart.
 const cursors = new Map();
@@ -78,7 +84,7 @@ function ruled({ name, x, y, low }, { left, top, ...scales }) {
   if (known(y)) {
     return [
       svg("line", { class: "rule", x1: 0, x2: "100%", y1: top(y), y2: top(y) }),
-      svg("text", { class: "rule-name end", x: "100%", y: top(y), dy: -5 }, name),
+      svg("text", { class: "rule-name end", x: "100%", y: top(y), dy: 13 }, name),
     ];
   }
   const flipped = scales.x.share(x) > 0.6;
@@ -89,8 +95,8 @@ function ruled({ name, x, y, low }, { left, top, ...scales }) {
 }
 
 /** Names each line, and reads out its value at `at`. */
-function legend(series, at, xAxis, yAxis) {
-  const entry = ({ name, style, points, format = yAxis.format }) => {
+function legend(series, at, xAxis, { format }) {
+  const entry = ({ name, style, points }) => {
     const point = points.reduce((best, next) => (Math.abs(next.x - at) < Math.abs(best.x - at) ? next : best));
     return h("span", null,
       svg("svg", { class: `swatch ${style}`, "aria-hidden": "true" }, svg("line", { class: "line", x1: 0, x2: 24, y1: 6, y2: 6 })),

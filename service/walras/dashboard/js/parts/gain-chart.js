@@ -17,6 +17,6 @@ export const gainChart = (id, series) =>
     series,
     rules: [{ y: 1, name: "entitlement" }],
     x: EPOCH_AXIS,
-    y: { format: gain, tick: (ratio) => gain(ratio, 0), include: [0.99, 1.01] },
+    y: { format: gain, tick: (ratio) => gain(ratio, 0), include: [0.98, 1.02] },
     empty: "Nothing is measured yet. This fills in as reports arrive.",
   });

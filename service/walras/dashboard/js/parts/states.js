@@ -20,7 +20,7 @@ export function curl(method, path, body) {
   const lines = [
     `curl -X ${method} ${new URL(`v1/${path}`, location.href)}`,
     '-H "Authorization: Bearer $WALRAS_TOKEN"',
-    body && `--json '${JSON.stringify(body)}'`,
+    body && `-H "Content-Type: application/json" -d '${JSON.stringify(body)}'`,
   ];
   return h("pre", { tabindex: 0 }, lines.filter(Boolean).join(" \\\n  "));
 }
