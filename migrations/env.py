@@ -1,4 +1,8 @@
-"""Run by `walras.store.migrate`, inside the transaction that it has begun."""
+"""Run by `walras.store.migrate`, inside the transaction that it has begun.
+
+To change the schema, edit `walras.store.tables` and add the next numbered file to versions/. When
+`batch_alter_table` copies pools, inbox or audit, give it `table_kwargs={"sqlite_autoincrement": True}`.
+"""
 
 from alembic import context
 

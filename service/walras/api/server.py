@@ -8,6 +8,7 @@ import sys
 from types import FrameType
 
 import uvicorn
+from sqlalchemy.exc import DBAPIError
 
 from walras.api.admin_token import ensure_admin_token
 from walras.api.app import create_app
@@ -31,9 +32,11 @@ def serve(settings: Settings) -> None:
     try:
         _prepare(database, settings)
         service = Service(settings, database)
-        server = _Server(service)
+        server = Server(service)
         sys.setswitchinterval(_SWITCH_SECONDS)
-        gc.freeze()  # a full collection would walk all that was imported, with every request waiting
+        # Every request waits while the collector runs, and a batch makes many objects but no cycles.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"http://{host}:{settings.port}"
         event(logging.INFO, f"serving on {url}; the admin console is {url}/docs", database=database.label)
@@ -51,6 +54,8 @@ def _prepare(database: Database, settings: Settings) -> None:
             ensure_admin_token(database, settings.admin_token_file)
     except Refusal as refusal:
         raise WalrasError(f"cannot use the database {database.label}: {refusal.__cause__}") from None
+    except DBAPIError as error:
+        raise WalrasError(f"cannot use the database {database.label}: {error.orig}") from None
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -64,7 +69,7 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-class _Server(uvicorn.Server):
+class Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         config = uvicorn.Config(
             create_app(service),

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import islice
@@ -60,6 +61,19 @@ class Database:
         """A transaction that is on disk once the block ends, or undone if it raises."""
         begin = "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
         with _refusing_failures(), self._turn, self._begun(begin) as connection:
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def alter(self) -> Iterator[Connection]:
+        """For migrations. SQLite alters a table by copying and dropping it, which must not cascade."""
+        if not self.is_sqlite:
+            with self.write() as connection:
+                yield connection
+            return
+        with _refusing_failures(), self._turn, self._begun("PRAGMA foreign_keys = OFF") as connection:
+            connection.detach()
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
 
@@ -135,8 +149,18 @@ def _engine(url: URL, connections: int) -> Engine:
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        # The first switch to WAL ignores the busy timeout, if another process is making it too.
+        try:
+            connection.execute("PRAGMA journal_mode = WAL").close()
+            break
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname != "SQLITE_BUSY" or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
     connection.executescript(
-        f"PRAGMA busy_timeout = {PATIENCE * 1000}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+        f"PRAGMA busy_timeout = {PATIENCE * 1000}; PRAGMA synchronous = FULL;"
         f"PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = {64 << 20}; PRAGMA secure_delete = FAST;"
     )
 

@@ -17,7 +17,7 @@ _START_LOCK = int.from_bytes(b"walras")
 def migrate(database: Database, target: str = "head") -> None:
     config = alembic_config()
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    with database.write() as connection:
+    with database.alter() as connection:
         exclude_other_starts(connection)
         current = MigrationContext.configure(connection).get_current_revision()
         if current is not None and current not in known:

@@ -72,10 +72,10 @@ def _amount_schema(least: float) -> WithJsonSchema:
 
 
 def at_most(count: int) -> BeforeValidator:
-    """Refuses an object with too many keys before any of its values is looked at."""
+    """Refuses an object or a list that is too long, before any of its values is looked at."""
 
     def check(value: Any) -> Any:
-        if isinstance(value, dict) and len(value) > count:
+        if isinstance(value, dict | list) and len(value) > count:
             raise PydanticKnownError(
                 "too_long", {"field_type": "Object", "max_length": count, "actual_length": len(value)}
             )

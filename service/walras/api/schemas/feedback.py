@@ -5,7 +5,7 @@ from typing import Annotated, Any, NotRequired
 from pydantic import BaseModel, Discriminator, Field, Tag, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from walras.api.schemas.common import MAX_BATCH, MAX_EPOCH, STRICT, Amounts, Name
+from walras.api.schemas.common import MAX_BATCH, MAX_EPOCH, STRICT, Amounts, Name, at_most
 
 
 @with_config(STRICT)
@@ -38,7 +38,7 @@ class Report(TypedDict):
 
 @with_config(STRICT)
 class ReportBatch(TypedDict):
-    reports: Annotated[list[Report], Field(max_length=MAX_BATCH, fail_fast=True)]
+    reports: Annotated[list[Report], Field(max_length=MAX_BATCH, fail_fast=True), at_most(MAX_BATCH)]
 
 
 def _kind(body: Any) -> str:

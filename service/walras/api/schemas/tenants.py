@@ -99,7 +99,7 @@ def require_distinct(names: Iterable[str]) -> None:
 
 
 class TenantBatch(Input):
-    tenants: list[NamedTenant] = Field(max_length=MAX_BATCH, fail_fast=True)
+    tenants: Annotated[list[NamedTenant], Field(max_length=MAX_BATCH, fail_fast=True), at_most(MAX_BATCH)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

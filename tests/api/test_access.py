@@ -1,0 +1,152 @@
+import logging
+
+import pytest
+from sqlalchemy import select
+
+from tests.support.service import PoolClient, bearer, ok, refused, replica
+from walras.api import access
+from walras.store.tables import metadata
+
+# Who may call each route besides admins. Stated here, and not read from the routes.
+POOL = "/v1/pools/{pool}"
+TENANT = POOL + "/tenants/{tenant}"
+OWN_READS = {f"{TENANT}/{what}" for what in ("allocation", "estimate", "explanation")}
+
+
+def allowed(method, path):
+    everyone = {"reader", "other reader", "tenant", "neighbour", "namesake"}
+    if path in ("/healthz", "/readyz"):
+        return everyone | {"nobody", "stranger"}
+    if path == "/v1/whoami":
+        return everyone
+    if path in ("/v1/pools", "/metrics"):
+        return {"reader", "other reader"}
+    if path in (f"{POOL}/feedback", f"{TENANT}/demand"):
+        return {"tenant"}
+    if method == "get" and path.startswith(POOL):
+        return (
+            {"reader", "tenant"} if path in OWN_READS or path.startswith(f"{TENANT}/history/") else {"reader"}
+        )
+    return set()
+
+
+def test_every_route_with_every_role(http, new_pool):
+    pool, elsewhere = new_pool(), new_pool()
+    pool.epoch()
+    tokens = {
+        "nobody": "",
+        "stranger": "walras_unknown",
+        "reader": pool.token("reader")["token"],
+        "other reader": elsewhere.token("reader")["token"],
+        "tenant": pool.token("tenant", "a")["token"],
+        "neighbour": pool.token("tenant", "b")["token"],
+        "namesake": elsewhere.token("tenant", "a")["token"],
+    }
+    admin = pool.token("admin")["token"]
+    routes = [
+        (method, path) for path, item in ok(http.get("/openapi.json"))["paths"].items() for method in item
+    ]
+    for method, path in sorted(routes, key=lambda route: route[0] == "delete"):
+        url = path.format(pool=pool.name, tenant="a", number=1, id="none", target="kubernetes")
+        body = {"tenant": "a", "value": 1} if path.endswith("feedback") else {}
+        for role, token in (tokens | {"admin": admin}).items():
+            if method == "delete" and role == "admin":
+                url = url.replace(pool.name, "missing")
+            status = http.request(method, url, json=body, headers=bearer(token)).status_code
+            if role == "admin":
+                assert status not in (401, 403, 500), (method, path)
+            elif role in allowed(method, path):
+                assert status < 300 or "/exports/" in path, (method, path, role)
+                assert status not in (401, 403, 500), (method, path, role)
+            else:
+                assert status == (401 if role in ("nobody", "stranger") else 403), (method, path, role)
+
+
+def test_a_token_sees_nothing_beyond_its_scope(http, new_pool):
+    pool, elsewhere = new_pool(), new_pool()
+    pool.epoch()
+    reader, tenant = bearer(pool.token("reader")["token"]), bearer(pool.token("tenant", "a")["token"])
+    assert [each["name"] for each in ok(http.get("/v1/pools", headers=reader))["pools"]] == [pool.name]
+    metrics = http.get("/metrics", headers=reader).text
+    assert pool.name in metrics and elsewhere.name not in metrics
+    for name in ("b", "nobody"):
+        refused(pool.get(f"/tenants/{name}/allocation", tenant), 403, "forbidden")
+        mixed = {"reports": [{"tenant": "a", "value": 1}, {"tenant": name, "value": 1}]}
+        refused(pool.post("/feedback", mixed, tenant), 403, "forbidden")
+    # With a query, these two routes go through FastAPI and not the gateway's short cut.
+    refused(pool.get("/tenants/b/allocation", tenant, t=1), 403, "forbidden")
+    ok(pool.get("/tenants/a/allocation", tenant, t=1))
+
+
+@pytest.mark.parametrize("what", ["token", "tenant", "pool"])
+def test_a_token_ends_with_itself_its_tenant_or_its_pool(http, other, new_pool, monkeypatch, what):
+    pool = new_pool()
+    token = pool.token("tenant", "a")
+
+    def whoami(client):
+        return client.get("/v1/whoami", headers=bearer(token["token"]))
+
+    assert ok(whoami(http)) == {"id": token["id"], "role": "tenant", "pool": pool.name, "tenant": "a"}
+    monkeypatch.setattr(access, "TOKEN_CACHE_SECONDS", 0)
+    ok(whoami(other))
+    paths = {"token": f"/v1/tokens/{token['id']}", "tenant": f"{pool.path}/tenants/a", "pool": pool.path}
+    ok(http.delete(paths[what]), 204)
+    new_pool(name=pool.name)
+    refused(whoami(http), 401, "unauthenticated")
+    refused(whoami(other), 401, "unauthenticated")
+
+
+def test_a_token_needs_a_scope_that_exists_and_an_unused_id(http, pool):
+    def create(**fields):
+        return http.post("/v1/tokens", json=fields)
+
+    refused(create(role="reader"), 422, "invalid_input", "pool")
+    refused(create(role="admin", pool=pool.name), 422, "invalid_input", "pool")
+    refused(create(role="tenant", pool=pool.name, tenant="c"), 404, "tenant_not_found")
+    ok(create(role="admin", id=pool.name), 201)
+    refused(create(role="admin", id=pool.name), 409, "token_exists")
+
+
+def test_a_secret_is_neither_stored_nor_logged(http, pool, caplog):
+    caplog.set_level(logging.DEBUG, "walras")
+    secret = pool.token("reader")["token"]
+    ok(pool.get("", bearer(secret)))
+    assert http.delete(f"/v1/tokens/{secret}").status_code == 422
+    with http.service.store.read() as connection:
+        stored = [connection.execute(select(metadata.tables[name])).all() for name in ("tokens", "audit")]
+    logged = [vars(record) for record in caplog.records if record.name == "walras"]
+    assert logged and secret not in str([stored, logged, http.get("/v1/tokens").text])
+
+
+def test_the_audit_trail_says_who_changed_what(http, pool):
+    admin = pool.token("admin")
+    headers = bearer(admin["token"]) | {"X-Request-Id": "change-1"}
+    ok(pool.put("/tenants/a", {"weight": 2}, headers))
+    refused(pool.put("/tenants/a", {"minimum": {"gpu": 9}}), 409, "shortfall")
+    ok(http.delete(f"/v1/tokens/{pool.token('reader')['id']}"), 204)
+    ok(pool.delete("/tenants/b"), 204)
+    ok(pool.delete(), 204)
+    first = ok(http.get("/v1/audit", params={"pool": pool.name, "limit": 4}))
+    rest = ok(http.get("/v1/audit", params={"pool": pool.name, "cursor": first["next_cursor"]}))["entries"]
+    assert [entry["action"] for entry in first["entries"] + rest] == [
+        *("pool.delete", "tenant.delete", "token.revoke", "token.create"),
+        *("tenant.update", "tenant.create", "pool.create"),
+    ]
+    assert (rest[0]["actor"], rest[0]["request_id"]) == (admin["id"], "change-1")
+    assert rest[0]["detail"]["configurations"]["a"]["weight"] == 2
+
+
+def test_a_tenant_tokens_reports_are_rate_limited(pool, shared_url):
+    pool.epoch()
+    with replica(shared_url, report_rate=1, public_metrics=True) as strict:
+        pool, tenant = PoolClient(strict, pool.name), bearer(pool.token("tenant", "a")["token"])
+        batch = {"reports": [{"tenant": "a", "value": 1}] * 10_000}
+        ok(pool.post("/feedback", batch, tenant))
+        response = pool.post("/feedback", batch, tenant)
+        refused(response, 429, "rate_limited")
+        assert int(response.headers["retry-after"]) > 1000
+        ok(pool.report("a"))
+        assert (
+            'walras_reports_total{outcome="accepted"} 10001.0'
+            in strict.get("/metrics", headers=bearer("")).text
+        )
