@@ -86,3 +86,19 @@ def test_state_from_a_newer_release_is_refused(trained):
     _, state = trained
     with pytest.raises(WalrasError, match="newer release"):
         step(POOL, TENANTS, replace(state, header=state.header | {"version": 99}), NO_REPORTS)
+
+
+def test_new_capacity_is_handed_out_at_once_without_a_leap_in_the_dark(trained):
+    before, state = trained
+    epoch, _ = step(pool_of(18, 9, max_movement=0.01), TENANTS, state, reports_on(before))
+    assert epoch.amounts.sum(axis=0) == pytest.approx([18, 9])
+    assert epoch.amounts == pytest.approx(before.amounts * [2, 1], abs=0.2)
+
+
+def test_a_warm_start_leaves_the_entitlements_at_the_bounded_pace():
+    rows = np.arange(90) % 3
+    bundles = np.random.default_rng(0).uniform(1, 5, (90, 2))
+    past = Reports(rows, np.zeros(90, np.int64), bundles, (bundles * TASTES[rows]).sum(axis=1))
+    epoch = Run().epoch(replace(POOL, max_movement=0.05), TENANTS, past)
+    moved = np.abs(epoch.amounts - epoch.entitlement).sum(axis=0) / 2 / 9
+    assert 0 < moved.max() < 0.0501

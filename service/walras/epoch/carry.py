@@ -14,7 +14,7 @@ STATE_VERSION = 1
 
 @dataclass(frozen=True)
 class Previous:
-    """The last epoch, in today's rows and columns. Newcomers stand at their own quota."""
+    """The last epoch, in today's rows, columns and capacities. Newcomers stand at their own quota."""
 
     present: Mask  # (n,), the tenant was in the last epoch
     same_capacity: bool
@@ -53,8 +53,14 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
         }
     # A remainder counts steps, so it means nothing once the step is another.
     tables["remainder"] = tables["remainder"] * (np.take(state.header["step"], columns) == pool.step)
-    capacities = dict(zip(state.header["resources"], state.header["capacity"], strict=True))
-    same_capacity = capacities == dict(zip(pool.resources, terms.capacity.tolist(), strict=True))
+    capacity = np.where(columns >= 0, np.take(state.header["capacity"], columns), 0.0)
+    resized = capacity != terms.capacity
+    if resized.any():
+        scalable = present[:, None] & (capacity > 0)
+        growth = terms.capacity / np.where(capacity > 0, capacity, 1.0)
+        for name in ("shares", "own_quota"):
+            tables[name] = np.where(scalable, tables[name] * growth, terms.own_quota)
+    same_capacity = not resized.any() and len(columns) == len(state.header["resources"])
     return Previous(present, same_capacity, pinned=state.arrays["pinned"][rows], **tables)
 
 

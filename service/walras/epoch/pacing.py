@@ -18,26 +18,33 @@ AT_BOUND = 1e-7
 
 
 def paced(
-    pool: Pool, tenants: Tenants, terms: Terms, previous: Previous, market: Market, equilibrium: Floats
+    pool: Pool,
+    tenants: Tenants,
+    terms: Terms,
+    previous: Previous,
+    market: Market,
+    equilibrium: Floats,
+    silent: Mask,
 ) -> Floats:
     """The shares to publish, before rounding."""
-    if not previous.same_capacity:
-        return equilibrium
-    urgent = _urgent(tenants, terms, previous)
+    # A newcomer, or anyone after a change of capacity, goes straight to a bundle that is sure to be no
+    # worse. One that rests on a sampled utility is approached from the tenant's own quota or former share.
+    afresh = ~previous.present | (not previous.same_capacity)
+    urgent = (afresh & (~tenants.learning | silent)) | _bounds_changed(tenants, terms, previous)
     start = settle(market, previous.shares, equilibrium, urgent, _assured(tenants, terms, previous, market))
     shares = approach(start, equilibrium, terms.capacity, pool.max_movement)
     return np.clip(shares, market.minimum, market.limit)
 
 
-def _urgent(tenants: Tenants, terms: Terms, previous: Previous) -> Mask:
-    """Newcomers, and tenants for whom a minimum, limit or demand that matters has changed."""
+def _bounds_changed(tenants: Tenants, terms: Terms, previous: Previous) -> Mask:
+    """Tenants newly pinned, or for whom a minimum, limit or demand that matters has changed."""
     near = AT_BOUND * terms.capacity
     limit_matters = previous.shares >= np.minimum(terms.limit, previous.limit) - near
     minimum_matters = previous.shares <= np.maximum(terms.minimum, previous.minimum) + near
     changed = (limit_matters & (terms.limit != previous.limit)) | (
         minimum_matters & (terms.minimum != previous.minimum)
     )
-    return ~previous.present | changed.any(axis=1) | (tenants.pinned & ~previous.pinned)
+    return changed.any(axis=1) | (tenants.pinned & ~previous.pinned)
 
 
 def _assured(tenants: Tenants, terms: Terms, previous: Previous, market: Market) -> Floats:

@@ -51,7 +51,7 @@ def step(
     if outcome.status == "warmup" and proposal.opening is not None:
         shares = _opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
-        shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium)
+        shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium, proposal.silent)
     shares = trim_to_capacity(shares, terms.capacity, terms.minimum, pool.step)
     amounts, remainder = round_in_turns(
         shares, pool.step, terms.capacity, previous.amounts, previous.remainder
