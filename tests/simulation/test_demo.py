@@ -64,8 +64,9 @@ def test_agents_alone_stop_on_time_and_keep_the_token_to_themselves(server, clie
     assert result.returncode == 0, result.stderr
     assert "Epoch 3:" in result.stdout
     assert server.token not in result.stdout
-    assert client.estimate("demo-alone", "llm")["observations"] == 3
     assert Cluster(client, "demo-alone", seed=0).epoch == 3
+    client.run_epoch("demo-alone")
+    assert client.estimate("demo-alone", "llm")["observations"] == 3
 
 
 def test_agents_go_on_when_a_team_is_removed(client):
