@@ -58,7 +58,7 @@ def random_market(
 
 
 def any_market(seed: int, max_tenants: int = 300) -> tuple[str, tuple[str, ...], Market]:
-    """A family, some features and a size, all by chance. Small markets, the hard ones, are as common as large."""
+    """A family, features and a size, all by chance. Small markets, the hard ones, are as common as large."""
     rng = np.random.default_rng(seed)
     family = FAMILIES[seed % len(FAMILIES)]
     features = tuple(feature for feature in FEATURES if rng.random() < 0.4)

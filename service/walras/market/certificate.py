@@ -5,15 +5,15 @@ from math import exp, expm1, inf, log, log1p
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.demand import best_bundles, dense
-from walras.market.kernel import kernel
+from walras.market.demand import best_bundles
+from walras.market.kernel import dense, kernel, subroutine
 from walras.market.types import Certificate, Market, SolverError
 
 MAX_REGRET = 5e-7
 MAX_EXCESS = 1e-12  # of a capacity
 MAX_UNSOLD = 1e-7  # of the capacity of a resource with a price
 MAX_OVERSPENDING = 1e-7  # of a budget
-NEGLIGIBLE_WORTH = 1e-90  # of the pool: a price kept above 0 only because floats end
+NEGLIGIBLE_WORTH = 1e-90  # of the pool: what a price kept above 0, only because floats end, may cost
 ROUNDING = 1e-14  # a share of a budget or a capacity that floats cannot account for
 _ALIKE = 1e-10
 
@@ -29,7 +29,7 @@ def certify(
     max_excess = float(excess.max(initial=0.0))
     if not max_excess <= MAX_EXCESS:
         raise SolverError(f"a capacity is exceeded by {max_excess:.1e} of it")
-    if not ((prices >= 0) & ((excess >= -MAX_UNSOLD) | (prices * capacity <= NEGLIGIBLE_WORTH))).all():
+    if not ((prices >= 0) & ((excess >= -MAX_UNSOLD) | (prices == 0))).all():
         raise SolverError("a resource has a price but is not sold out")
     if not (allocation @ prices <= budgets * (1 + MAX_OVERSPENDING) + NEGLIGIBLE_WORTH).all():
         raise SolverError("a tenant spends more than its budget")
@@ -86,7 +86,7 @@ def _largest_shortfall(
     return largest
 
 
-@kernel
+@subroutine
 def _ces_shortfall(theta: Floats, rho: float, unit: Floats, held: Floats, best: Floats) -> float:
     """From the ratios of the amounts, since the link magnifies any error of the sums by 1 / rho."""
     scale = -inf
@@ -108,7 +108,7 @@ def _ces_shortfall(theta: Floats, rho: float, unit: Floats, held: Floats, best: 
     return -expm1(change / total if rho == 0 else log1p(change / total) / rho)
 
 
-@kernel
+@subroutine
 def _curves_shortfall(
     theta: Floats, power: Floats, shift: Floats, unit: Floats, held: Floats, best: Floats
 ) -> float:
@@ -120,7 +120,7 @@ def _curves_shortfall(
     return 1 - held_value / best_value if best_value > 0 else 0.0
 
 
-@kernel
+@subroutine
 def _curve(amount: float, power: float, shift: float) -> float:
     if power == 1:
         return amount

@@ -1,13 +1,44 @@
 """How the numeric loops are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
+from numba.extending import register_jitable
+
+from walras.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
+_CALLEES = ("buying.py", "excess.py")
+_CALLEES_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLEES))
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and keep the result on disk. Division by zero gives infinity, as in NumPy."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    """Compile on first use, and keep the result on disk if there is a place for it."""
+    function.__qualname__ += f"_{_CALLEES_VERSION:08x}"
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile as a part of the kernels that call it. It cannot allocate, and so counts no references."""
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Paste into its one caller. As a subroutine, all that it calls would be optimised once more."""
+    return cast(Function, njit(inline="always")(function))
+
+
+def dense(values: Floats) -> Floats:
+    """The one array layout that the kernels are compiled for."""
+    array = np.ascontiguousarray(values, np.float64)
+    return array if array.flags.writeable else array.copy()

@@ -3,78 +3,92 @@
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.certificate import column_sums
-from walras.market.demand import BASE, CURVATURE, ROOM, Buyers, dense
-from walras.market.kernel import kernel
-from walras.market.prices import Point
+from walras.market.buying import BASE, CURVATURE, ROOM
+from walras.market.certificate import NEGLIGIBLE_WORTH, column_sums
+from walras.market.kernel import dense, kernel
 from walras.market.types import Market
 
 _DUST = 1e-9
-_MAX_STRETCH = 1e-8  # the most that a purchase grows to take up the last of a resource
+_UNNOTICED = 1e-8  # the share of an amount or a budget that may change to make the sums come out
 _FORGONE = 3e-8  # the share of its utility that a tenant may miss for want of a locked resource
 
 
 @kernel
-def without_dust(buyers: Buyers, point: Point) -> Floats:
-    """The purchases, with those a hair from a bound moved onto it."""
-    curves, prices, budgets = buyers.curves, point.prices, point.budgets
-    bought = np.empty(point.bought.shape)
+def remove_dust(curves: Floats, typical: Floats, prices: Floats, budgets: Floats, bought: Floats) -> None:
+    """Move the purchases that are a hair from a bound onto it."""
     for i in range(bought.shape[0]):
         for j in range(bought.shape[1]):
-            amount = point.bought[i, j]
+            amount = bought[i, j]
             # Where the first crumb is infinitely valuable, a tiny amount is the true answer.
             dispensable = curves[i, BASE, j] > 0 or curves[i, CURVATURE, j] == 0
             if amount >= curves[i, ROOM, j] * (1 - _DUST):
                 amount = curves[i, ROOM, j]
-            elif (
-                dispensable and amount < _DUST * buyers.typical[i] and prices[j] * amount < _DUST * budgets[i]
-            ):
+            elif dispensable and amount < _DUST * typical[i] and prices[j] * amount < _DUST * budgets[i]:
                 amount = 0.0
             bought[i, j] = amount
-    return bought
 
 
-def return_to_owners(market: Market, capacity: Floats, free: Mask, allocation: Floats) -> Floats:
-    """Leave what nobody wants of the free resources with its owners, within their limits."""
+def share_free(market: Market, capacity: Floats, free: Mask, allocation: Floats) -> Floats:
+    """Give tenants all they want of the free resources, and leave the rest with its owners, within limits."""
+    allocation = np.where(free & (market.utilities.theta > 0), market.limit, allocation)
     own_quota = np.minimum(market.endowment, market.limit)
     claims = np.where(free, np.maximum(own_quota - allocation, 0.0), 0.0)
     left, claimed = np.maximum(capacity - column_sums(allocation), 0.0), column_sums(claims)
     enough = column_sums(np.maximum(allocation, own_quota)) <= capacity
     rationed = allocation + claims * np.minimum(left / np.where(claimed > 0, claimed, 1.0), 1.0)
-    return np.where(free & enough, np.maximum(allocation, own_quota), np.minimum(rationed, market.limit))
+    return dense(
+        np.where(free & enough, np.maximum(allocation, own_quota), np.minimum(rationed, market.limit))
+    )
 
 
-def fit_to_capacity(market: Market, capacity: Floats, traded: Mask, allocation: Floats) -> None:
-    """Absorb the last rounding errors in place: sell the traded resources out, and exceed no capacity."""
+def fit_to_capacity(market: Market, capacity: Floats, prices: Floats, allocation: Floats) -> None:
+    """Absorb the last errors in place: sell out what has a price, and exceed no capacity."""
     minimum, limit = dense(market.minimum), dense(market.limit)
     over = column_sums(allocation) - capacity
-    _absorb(allocation, minimum, limit, np.where(traded, over, np.maximum(over, 0.0)))
+    unsold = (over < -_DUST * capacity) & (prices > 0)
+    if unsold.any():
+        _give_away(market, prices, np.where(unsold, -over, 0.0), allocation)
+        over = column_sums(allocation) - capacity
+    _absorb(allocation, minimum, limit, np.where(prices > 0, over, np.maximum(over, 0.0)))
     for attempt in range(60):
         over = column_sums(allocation) - capacity
-        if not over.max(initial=0.0) > 0:
+        if not (over > 0).any():
             return
-        _absorb(allocation, minimum, limit, np.maximum(over, 0.0) * 2.0**attempt)
+        _absorb(allocation, minimum, limit, np.maximum(over, 0.0) * 2.0**attempt)  # a correction rounds too
+
+
+def _give_away(market: Market, prices: Floats, unsold: Floats, allocation: Floats) -> None:
+    """Hand out what was too cheap for the search to price, as far as no budget notices."""
+    allowance = _UNNOTICED * (allocation @ prices) + NEGLIGIBLE_WORTH / len(allocation) / len(prices)
+    affordable = allowance[:, None] / np.where(prices > 0, prices, np.inf)
+    wanted = np.minimum(market.limit - allocation, np.minimum(affordable, unsold)) * (
+        market.utilities.theta > 0
+    )
+    total = column_sums(wanted)
+    allocation += wanted * np.minimum(unsold / np.where(total > 0, total, 1.0), 1.0)
+    np.minimum(allocation, market.limit, out=allocation)
 
 
 @kernel
 def _absorb(allocation: Floats, minimum: Floats, limit: Floats, over: Floats) -> None:
-    """Take `over` (m,) from the amounts above the minimums, sparing those at their limits if possible."""
+    """Take `over` (m,) from the amounts between their bounds, where it goes unnoticed, or else from all."""
     n, m = allocation.shape
-    inside, total = np.zeros(m), np.zeros(m)
-    for i in range(n):
-        for j in range(m):
-            total[j] += allocation[i, j] - minimum[i, j]
-            if allocation[i, j] < limit[i, j]:
-                inside[j] += allocation[i, j] - minimum[i, j]
     for j in range(m):
-        spare_limits = abs(over[j]) <= _MAX_STRETCH * inside[j]
-        if over[j] == 0 or total[j] == 0 or (over[j] < 0 and not spare_limits):
+        if over[j] == 0:
             continue
-        share = over[j] / (inside[j] if spare_limits else total[j])
+        unnoticed = total = 0.0
         for i in range(n):
-            if allocation[i, j] < limit[i, j] or not spare_limits:
-                amount = allocation[i, j] - share * (allocation[i, j] - minimum[i, j])
-                allocation[i, j] = min(max(amount, minimum[i, j]), limit[i, j])
+            bought = allocation[i, j] - minimum[i, j]
+            total += bought
+            unnoticed += min(bought, _UNNOTICED * allocation[i, j]) if allocation[i, j] < limit[i, j] else 0.0
+        gently = abs(over[j]) <= unnoticed
+        if gently or (over[j] > 0 and total > 0):
+            share = over[j] / (unnoticed if gently else total)
+            for i in range(n):
+                amount, part = allocation[i, j], allocation[i, j] - minimum[i, j]
+                if gently:
+                    part = min(part, _UNNOTICED * amount) if amount < limit[i, j] else 0.0
+                allocation[i, j] = min(max(amount - share * part, minimum[i, j]), limit[i, j])
 
 
 def locked_prices(

@@ -1,20 +1,28 @@
 """The competitive equilibrium of a market, certified. docs/solver.md describes the method."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.certificate import ROUNDING, certify, column_sums
-from walras.market.demand import FINEST_SMOOTHING, dense, describe_buyers, within_bounds
-from walras.market.prices import Economy, Point, follow_path, settle, starting_point
-from walras.market.settlement import fit_to_capacity, locked_prices, return_to_owners, without_dust
+from walras.market.buying import FINEST_SMOOTHING
+from walras.market.certificate import NEGLIGIBLE_WORTH, ROUNDING, certify, column_sums
+from walras.market.closed_form import has_closed_form, solve_closed_form
+from walras.market.demand import describe_buyers, to_amounts, utility_tables
+from walras.market.excess import LAST_RESORT, Economy, Point, starting_point
+from walras.market.kernel import dense
+from walras.market.search import follow_path
+from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free
 from walras.market.types import Equilibrium, Market, SolverError
 
 MIN_SIZE = 1e-9  # so that a tenant entitled to nothing can still use what nobody else wants
 _TAX = 1e-8  # the share of all income that joins the dividend, where only that lets an equilibrium exist
 _RESTARTS = 24
+# Prices twenty orders of magnitude apart can put the answer between two floats. Some restarts forbid them.
+_PRICE_FLOORS = (LAST_RESORT, LAST_RESORT, 1e-9, LAST_RESORT, 1e-11)
+_MAX_WORK = 2e9  # evaluations times amounts, after which there is no restart
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,6 @@ class _Stock:
     capacity: Floats  # (m,)
     tradable: Floats  # (n, m), endowment - minimum
     supply: Floats  # (m,), its column sums; 1 for what is not traded
-    room: Floats  # (n, m), limit - minimum where the resource is of use
     size: Floats  # (n,), shares of the dividend
     traded: Mask  # (m,), tenants could use more than the supply
     locked: Mask  # (m,), the same, but the minimums leave no supply
@@ -32,27 +39,19 @@ class _Stock:
 
 def solve(market: Market) -> Equilibrium:
     """Deterministic. Raises SolverError rather than return an answer that fails the certificate."""
-    stock = _take_stock(market)
-    if not stock.traded.any():
-        nothing = np.zeros(len(stock.capacity))
-        return _publish(market, stock, np.array(market.minimum, float), nothing, 0.0, 0)
-    economy = _economy(market, stock)
-    failure = SolverError("the search for prices did not converge")
-    for point, iterations in _candidates(economy):
-        for clean in (True, False):
-            bought = without_dust(economy.buyers, point) if clean else point.bought.copy()
-            bounds = dense(market.minimum), dense(market.limit)
-            allocation = within_bounds(bought, economy.buyers.curves, stock.supply, *bounds)
-            try:
-                prices = point.prices / stock.supply
-                return _publish(market, stock, allocation, prices, point.dividend[0], iterations)
-            except SolverError as error:
-                failure = error
-    raise failure
-
-
-def _take_stock(market: Market) -> _Stock:
     capacity = column_sums(market.endowment)
+    if has_closed_form(market) and (found := solve_closed_form(market, capacity)):
+        with suppress(SolverError):
+            allocation, prices, steps = found
+            fit_to_capacity(market, capacity, prices, allocation)
+            return _certified(market, capacity, allocation, prices, 0.0, steps)
+    stock = _take_stock(market, capacity)
+    if not stock.traded.any():
+        return _complete(market, stock, np.array(market.minimum, float, order="C"), 0 * capacity, 0.0, 0)
+    return _trade(market, stock)
+
+
+def _take_stock(market: Market, capacity: Floats) -> _Stock:
     tradable = market.endowment - market.minimum
     supply = column_sums(tradable)
     room = np.where(market.utilities.theta > 0, market.limit - market.minimum, 0.0)
@@ -63,56 +62,80 @@ def _take_stock(market: Market) -> _Stock:
     per_share = present / np.where(present, capacity * np.count_nonzero(present), 1.0)
     size = np.maximum(market.endowment @ per_share, MIN_SIZE)
     size /= size.sum()
-    return _Stock(capacity, tradable, np.where(traded, supply, 1.0), room, size, traded, scarce & ~traded)
+    return _Stock(capacity, tradable, np.where(traded, supply, 1.0), size, traded, scarce & ~traded)
 
 
-def _economy(market: Market, stock: _Stock) -> Economy:
-    typical = np.maximum(stock.size, 1 / len(stock.size))
-    buyers = describe_buyers(
-        market.utilities, market.minimum, stock.room, stock.traded, stock.supply, typical
-    )
-    return Economy(buyers, dense(stock.tradable / stock.supply), stock.size, np.flatnonzero(stock.traded))
+def _trade(market: Market, stock: _Stock) -> Equilibrium:
+    """The first answer of the search that passes the certificate, if possible with its dust removed."""
+    tables = utility_tables(market.utilities, market.minimum, market.limit)
+    buyers = describe_buyers(tables, stock.traded, stock.supply, np.maximum(stock.size, 1 / len(stock.size)))
+    economy = Economy(buyers, dense(stock.tradable / stock.supply), stock.size, stock.traded.nonzero()[0])
+    failure = SolverError("the search for prices did not converge")
+    for point, iterations in _cleared_points(economy):
+        prices = point.quote.prices / stock.supply
+        for clean in (True, False):
+            allocation = point.bought.copy()
+            if clean:
+                remove_dust(buyers.curves, buyers.typical, point.quote.prices, point.budgets, allocation)
+            to_amounts(allocation, buyers.curves, stock.supply, *tables[-2:])
+            try:
+                return _complete(market, stock, allocation, prices, point.dividend[0], iterations)
+            except SolverError as error:
+                failure = error
+    raise failure
 
 
-def _candidates(economy: Economy) -> Iterator[tuple[Point, int]]:
-    """Prices that clear the market, and the evaluations so far. Later tries start elsewhere and go slower."""
+def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
+    """Prices that clear the market, and the evaluations so far. Restarts begin elsewhere and go slower."""
     # A tenant that owns some of everything has an income at any prices. Otherwise it may need the dividend.
-    tax = 0.0 if economy.tradable[:, economy.traded].min() > _TAX * _TAX else _TAX
+    tax = 0.0 if economy.tradable.take(economy.traded, axis=1).min() > _TAX * _TAX else _TAX
     iterations = 0
     for attempt in range(_RESTARTS + 1):
-        point = starting_point(economy)
-        smoothing, boldness, patience = 0.25, 4.0, 60
+        economy = economy._replace(last_resort=_PRICE_FLOORS[attempt % len(_PRICE_FLOORS)])
+        point, smoothing, boldness, patience = starting_point(economy), 0.25, 4.0, 60
         if attempt > 0:
             rng = np.random.default_rng(attempt)
-            point.coarse[:] += rng.normal(0, 1, len(point.coarse)) * (attempt > 1)
-            smoothing, boldness, patience, tax = 4.0 ** rng.integers(-2, 2), 2.0, 400, _TAX
-            for easier_tax in np.geomspace(0.3, 10 * _TAX, 8):
-                iterations += settle(economy, point, smoothing, easier_tax, 1e-3, patience)[1]
+            point.quote.coarse[:] += rng.normal(0, 1, len(point.excess)) * (attempt > 2)
+            smoothing, boldness, patience, tax = 4.0 ** int(rng.integers(-2, 2)), 2.0, 400, _TAX
         solved, evaluations = follow_path(economy, point, smoothing, tax, boldness, patience)
         iterations += evaluations
         if solved and tax > 0:
-            untaxed = Point(*(array.copy() for array in point))
-            cleared, evaluations = settle(economy, untaxed, FINEST_SMOOTHING, 0.0, 0.0, 5)
+            untaxed = starting_point(economy, point.quote)
+            cleared, evaluations = follow_path(economy, untaxed, FINEST_SMOOTHING, 0.0, boldness, 25)
             iterations += evaluations
-            if cleared:
+            if cleared and untaxed.quote.prices[economy.traded].min() > NEGLIGIBLE_WORTH:
                 yield untaxed, iterations
         if solved:
             yield point, iterations
+        if iterations * economy.tradable.size > _MAX_WORK:
+            return
 
 
-def _publish(
+def _complete(
     market: Market, stock: _Stock, allocation: Floats, prices: Floats, dividend: float, iterations: int
 ) -> Equilibrium:
-    """Complete the traded resources' answer with the free and the locked ones, and certify it."""
+    """Add the free and the locked resources to an answer for the traded ones."""
     if not stock.traded.all():
-        free = ~stock.traded & ~stock.locked & (stock.capacity > 0)
-        allocation = np.where(free & (stock.room > 0), market.limit, allocation)
-        allocation = return_to_owners(market, stock.capacity, free, allocation)
-    fit_to_capacity(market, stock.capacity, stock.traded, allocation)
+        free = ~(stock.traded | stock.locked) & (stock.capacity > 0)
+        if free.any():
+            allocation = share_free(market, stock.capacity, free, allocation)
+    fit_to_capacity(market, stock.capacity, prices, allocation)
+    dividends = dividend * stock.size
     if stock.locked.any():
-        spare = stock.tradable @ prices + dividend * stock.size
+        spare = stock.tradable @ prices + dividends
         prices = locked_prices(market, stock.capacity, stock.locked, allocation, prices, spare)
-    worth = float(prices @ stock.capacity) or 1.0
+    return _certified(market, stock.capacity, allocation, prices, dividends, iterations)
+
+
+def _certified(
+    market: Market,
+    capacity: Floats,
+    allocation: Floats,
+    prices: Floats,
+    dividends: Floats | float,
+    steps: int,
+) -> Equilibrium:
+    worth = float(prices @ capacity) or 1.0
     prices = prices / worth
-    budgets = market.endowment @ prices + dividend / worth * stock.size
-    return Equilibrium(allocation, prices, budgets, certify(market, allocation, prices, budgets, iterations))
+    budgets = market.endowment @ prices + dividends / worth
+    return Equilibrium(allocation, prices, budgets, certify(market, allocation, prices, budgets, steps))
