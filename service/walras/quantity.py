@@ -53,6 +53,11 @@ def format_quantity(amount: float | Fraction, binary: bool = False) -> str:
     return str(Decimal(str(float(exact)))).lower()
 
 
+def default_step(resource: str) -> float:
+    """The step of a resource that states none: 1m of CPU, 1Mi of memory, whole GPUs. 0 is divisible."""
+    return {"cpu": 0.001, "memory": 2.0**20}.get(resource, float(resource.endswith("/gpu")))
+
+
 def _parse_text(text: str) -> Fraction:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a quantity has at most {MAX_LENGTH} characters, and this one has {len(text)}")
