@@ -3,6 +3,7 @@
 import numpy as np
 
 from walras.arrays import Floats
+from walras.market.certificate import ROUNDING
 from walras.market.types import Market
 
 _MIN_AMOUNTS = 2000  # below it the general method is as fast
@@ -26,14 +27,17 @@ def solve_closed_form(market: Market, capacity: Floats) -> tuple[Floats, Floats,
 
     With sigma = 1 / (1 - rho), a tenant buys in proportion to  taste * price ** -sigma.
     """
-    rho = market.utilities.power[0, 0]
+    rho = float(market.utilities.power[0, 0])
     sigma = 1 / (1 - rho)
     with np.errstate(all="ignore"):  # whatever goes wrong ends in None
         # A row per resource, and amounts in shares of the capacity.
-        taste = np.ascontiguousarray((market.utilities.theta * (capacity / market.utilities.unit) ** rho).T)
+        taste = np.divide(capacity[:, None], market.utilities.unit.T, order="C")
+        taste **= rho
+        taste *= market.utilities.theta.T
         taste /= taste.max(axis=0)
         prices = taste.sum(axis=1)
         taste **= sigma
+        weighted = np.empty_like(taste)
         for steps in range(1, _MAX_STEPS + 1):
             prices /= prices.sum()
             appeal = prices ** (1 - sigma)
@@ -45,8 +49,9 @@ def solve_closed_form(market: Market, capacity: Floats) -> tuple[Floats, Floats,
                 return None
             if np.abs(excess).max() <= _CLEARED:
                 taste *= scale
-                return np.multiply(taste.T, capacity / pull, order="C"), prices / capacity, steps
-            weighted = taste / cost
+                taste *= (capacity * (1 - ROUNDING) / pull)[:, None]  # so that the sums seldom need trimming
+                return np.ascontiguousarray(taste.T), prices / capacity, steps
+            np.divide(taste, cost, out=weighted)
             income = weighted @ market.endowment * (prices / capacity)
             weighted *= scale
             jacobian = (income - (1 - sigma) * (weighted @ taste.T) * appeal) / pull[:, None]

@@ -50,6 +50,12 @@ def fit_to_capacity(market: Market, capacity: Floats, prices: Floats, allocation
         _give_away(market, prices, np.where(unsold, -over, 0.0), allocation)
         over = column_sums(allocation) - capacity
     _absorb(allocation, minimum, limit, np.where(prices > 0, over, np.maximum(over, 0.0)))
+    trim_to_capacity(market, capacity, allocation)
+
+
+def trim_to_capacity(market: Market, capacity: Floats, allocation: Floats) -> None:
+    """Lower amounts in place until no sum exceeds its capacity, even in the last digit."""
+    minimum, limit = dense(market.minimum), dense(market.limit)
     for attempt in range(60):
         over = column_sums(allocation) - capacity
         if not (over > 0).any():
@@ -107,5 +113,5 @@ def locked_prices(
         money = np.maximum(money, holdings.max(axis=1) + np.log(_FORGONE / spare))
         bidding = wanting & ((spare > 0) & (money > -np.inf))[:, None]
         bids = np.exp(np.minimum(np.where(bidding, marginal - money[:, None], -np.inf).max(axis=0), 150.0))
-        usual = (float(prices @ capacity) or 1.0) / max(np.count_nonzero(prices), 1) / capacity
+        usual = (float(prices @ capacity) or 1.0) / max(int(np.count_nonzero(prices)), 1) / capacity
     return np.where(locked, np.where(bids > 0, bids, usual), prices)

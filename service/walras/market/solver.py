@@ -14,7 +14,7 @@ from walras.market.demand import describe_buyers, to_amounts, utility_tables
 from walras.market.excess import LAST_RESORT, Economy, Point, starting_point
 from walras.market.kernel import dense
 from walras.market.search import follow_path
-from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free
+from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free, trim_to_capacity
 from walras.market.types import Equilibrium, Market, SolverError
 
 MIN_SIZE = 1e-9  # so that a tenant entitled to nothing can still use what nobody else wants
@@ -43,7 +43,7 @@ def solve(market: Market) -> Equilibrium:
     if has_closed_form(market) and (found := solve_closed_form(market, capacity)):
         with suppress(SolverError):
             allocation, prices, steps = found
-            fit_to_capacity(market, capacity, prices, allocation)
+            trim_to_capacity(market, capacity, allocation)
             return _certified(market, capacity, allocation, prices, 0.0, steps)
     stock = _take_stock(market, capacity)
     if not stock.traded.any():
