@@ -16,6 +16,7 @@ from walras.measurements import Measurement, read_measurements, resource_named
 from walras.numerals import split_unit
 from walras.operations.display import rounded
 from walras.operations.names import listed
+from walras.quantity import default_step
 from walras.simulation.profiles.interpolation import METHODS, Samples, method_for
 from walras.simulation.scenario import Profile, Reporting, Scenario
 
@@ -154,10 +155,6 @@ def _pool(resources: tuple[str, ...], measured: list[Floats], assumptions: Assum
         unit=np.ones(len(resources)),
         step=np.array([steps[resource] for resource in resources]),
     )
-
-
-def default_step(resource: str) -> float:
-    return {"cpu": 1e-3, "memory": 2.0**20}.get(resource, float(resource.endswith("/gpu")))
 
 
 def _by_resource(amounts: Amounts, resources: tuple[str, ...], option: str) -> dict[str, float]:
