@@ -13,7 +13,7 @@ from math import exp, expm1, inf, log, log1p
 from typing import NamedTuple
 
 from walras.arrays import Floats, Ints
-from walras.market.kernel import kernel, subroutine
+from walras.market.kernel import lean_kernel, subroutine
 
 FINEST_SMOOTHING = 1e-11
 EXPONENT_RANGE = 400.0  # beyond it an exponential counts as 0, or as all that could be wanted
@@ -51,13 +51,14 @@ class Quote(NamedTuple):
     fine: Floats  # (m,)
 
 
-@kernel
+@lean_kernel
 def buy(
     buyers: Buyers, quote: Quote, budgets: Floats, smoothing: float, bought: Floats, rates: Floats
 ) -> None:
     """Fill `bought` and `rates`, both (n, m)."""
-    bought[:], rates[:] = 0.0, 0.0
     for i in range(len(budgets)):
+        for j in range(bought.shape[1]):
+            bought[i, j] = rates[i, j] = 0.0
         if budgets[i] <= 0:
             continue
         if not (

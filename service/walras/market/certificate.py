@@ -6,7 +6,7 @@ import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.market.demand import best_bundles
-from walras.market.kernel import dense, kernel, subroutine
+from walras.market.kernel import dense, lean_kernel, subroutine
 from walras.market.types import Certificate, Market, SolverError
 
 MAX_REGRET = 5e-7
@@ -60,7 +60,7 @@ def _max_regret(
     return _largest_shortfall(dense(theta), power, shift, unit, ces_link, dense(allocation), best)
 
 
-@kernel
+@lean_kernel
 def _largest_shortfall(
     theta: Floats, power: Floats, shift: Floats, unit: Floats, ces_link: Mask, held: Floats, best: Floats
 ) -> float:

@@ -17,7 +17,7 @@ from walras.market.buying import (
     Quote,
     buy,
 )
-from walras.market.kernel import dense, kernel
+from walras.market.kernel import dense, lean_kernel
 from walras.market.utilities import Utilities
 
 _BLOCK = 8192  # amounts at a time, so that the curves stay in the processor's cache
@@ -66,7 +66,7 @@ def describe_buyers(tables: tuple[Floats, ...], on_sale: Mask, measure: Floats, 
     return buyers
 
 
-@kernel
+@lean_kernel
 def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure: Floats) -> None:
     theta, power, shift, unit, minimum, limit = tables
     curves, last_unit, units, log_units = buyers.curves, buyers.work[0], buyers.work[1], buyers.work[2]
@@ -92,7 +92,7 @@ def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure
         buyers.curvature[i], buyers.anchor[i] = (most if least == most else -1.0), -1
 
 
-@kernel
+@lean_kernel
 def to_amounts(bought: Floats, curves: Floats, measure: Floats, minimum: Floats, limit: Floats) -> None:
     """Turn purchases into amounts, in place, so that one that used up its room is exactly the limit."""
     for i in range(bought.shape[0]):

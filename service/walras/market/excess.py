@@ -7,7 +7,7 @@ import numpy as np
 
 from walras.arrays import Floats, Ints
 from walras.market.buying import BASE, CURVATURE, HEIGHT, ROOM, Buyers, Quote, buy
-from walras.market.kernel import inlined, kernel, subroutine
+from walras.market.kernel import inlined, lean_kernel, subroutine
 
 LAST_RESORT = 1e-100  # money spent on every resource from outside, so that no price underflows
 _SOFTENING = 1e-2  # added to demand and supply, so that the log of no demand is finite
@@ -49,7 +49,7 @@ def starting_point(economy: Economy, start: Quote | None = None) -> Point:
     return point
 
 
-@kernel
+@lean_kernel
 def _guess_prices(curves: Floats, typical: Floats, log_prices: Floats, marginal: Floats) -> None:
     """Every tenant splits a budget by its marginal values at a typical bundle."""
     for i in range(len(typical)):

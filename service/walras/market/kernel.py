@@ -19,18 +19,23 @@ _CALLEES_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk if there is a place for it."""
     function.__qualname__ += f"_{_CALLEES_VERSION:08x}"
     try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
-        return cast(Function, njit(**_OPTIONS)(function))
+        return cast(Function, njit(**_OPTIONS, **options)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing. Without reference counts it compiles sooner."""
+    return kernel(function, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
     """Compile as a part of the kernels that call it. It cannot allocate, and so counts no references."""
-    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:

@@ -7,7 +7,7 @@ import numpy as np
 from walras.arrays import Floats, Ints
 from walras.market.buying import BASE, CURVATURE, FINEST_SMOOTHING, ROOM, Buyers, Quote
 from walras.market.excess import LAST_RESORT, Economy, Point, evaluate
-from walras.market.kernel import inlined, kernel, subroutine
+from walras.market.kernel import inlined, lean_kernel, subroutine
 
 _CLEARED = 1e-12  # the log of demand over supply at which a search ends
 _NEARLY_CLEARED = 1e-9  # the same, once rounding errors stop the progress
@@ -16,7 +16,7 @@ _GRID = 2.0**26  # coarse log prices are multiples of its inverse
 _MAX_CUTS = 8  # after so many the step is taken anyway, to get past a kink
 
 
-@kernel
+@lean_kernel
 def follow_path(
     economy: Economy, point: Point, smoothing: float, tax: float, boldness: float, patience: int
 ) -> tuple[bool, int]:

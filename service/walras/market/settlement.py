@@ -5,7 +5,7 @@ import numpy as np
 from walras.arrays import Floats, Mask
 from walras.market.buying import BASE, CURVATURE, ROOM
 from walras.market.certificate import NEGLIGIBLE_WORTH, column_sums
-from walras.market.kernel import dense, kernel
+from walras.market.kernel import dense, lean_kernel
 from walras.market.types import Market
 
 _DUST = 1e-9
@@ -13,7 +13,7 @@ _UNNOTICED = 1e-8  # the share of an amount or a budget that may change to make 
 _FORGONE = 3e-8  # the share of its utility that a tenant may miss for want of a locked resource
 
 
-@kernel
+@lean_kernel
 def remove_dust(curves: Floats, typical: Floats, prices: Floats, budgets: Floats, bought: Floats) -> None:
     """Move the purchases that are a hair from a bound onto it."""
     for i in range(bought.shape[0]):
@@ -75,7 +75,7 @@ def _give_away(market: Market, prices: Floats, unsold: Floats, allocation: Float
     np.minimum(allocation, market.limit, out=allocation)
 
 
-@kernel
+@lean_kernel
 def _absorb(allocation: Floats, minimum: Floats, limit: Floats, over: Floats) -> None:
     """Take `over` (m,) from the amounts between their bounds, where it goes unnoticed, or else from all."""
     n, m = allocation.shape
