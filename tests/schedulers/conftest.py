@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 import uuid
@@ -68,7 +67,7 @@ def background(pool, tmp_path):
     def start(*words):
         with log.open("wb") as file:
             command = [sys.executable, "-m", "walras", *words]
-            processes.append(subprocess.Popen(command, stdout=file, stderr=file, env=os.environ))
+            processes.append(subprocess.Popen(command, stdout=file, stderr=file))
         return log.read_text
 
     yield start

@@ -1,13 +1,16 @@
 """Against a stand-in API server, not a real one."""
 
+import shutil
 import sys
 
 import kubernetes_validate
 import pytest
+from kubernetes.config import incluster_config
 
-from tests.support.kubernetes import StandIn, Status, write_kubeconfig
-from tests.support.server import Server, free_port, wait_for
-from walras.client import Client
+from tests.support.kubernetes import TOKEN, StandIn, Status, write_kubeconfig
+from tests.support.proxy import FlakyProxy
+from tests.support.require import require
+from tests.support.server import free_port, wait_for
 from walras.quantity import parse_quantity
 
 GPU = "nvidia.com/gpu"
@@ -158,26 +161,48 @@ def test_a_new_tenant_or_resource_waits_for_its_epoch(pool, cluster, walras):
     assert len(cluster.writes) == 3
 
 
-def test_following_outlasts_the_service_and_repairs_edits(pool, cluster, background, tmp_path):
-    with (
-        Server(f"sqlite:///{tmp_path / 'own.db'}", tmp_path) as own,
-        Client(own.url, own.token) as pool.client,
-    ):
-        pool.configure(RESOURCES)
-        log = background(*SYNC, "--follow", "--interval", "0.2", "--url", own.url)
-        wait_for(lambda: "no epoch yet" in log(), "the first pass")
-        pool.endow(a={"cpu": 8, GPU: 4})
+def test_following_repairs_edits_and_keeps_the_quotas_while_the_service_is_away(
+    server, pool, cluster, background
+):
+    with FlakyProxy(server.url) as proxy:
+        log = background(*SYNC, "--follow", "--interval", "0.2", "--url", proxy.url)
         wait_for(lambda: "epoch 1 is enforced" in log(), "the first epoch")
         with cluster.lock:
             cluster.objects.clear()
-        wait_for(lambda: cluster.objects, "the repair")
-        own.kill()
+        wait_for(lambda: len(cluster.objects) == 3, "the repair")
+        proxy.fault = lambda *_: "lose"
         wait_for(lambda: "leaving everything as it is" in log(), "the outage to be noticed")
-        assert quotas(cluster.objects) == {"a": (8, 4)}
-        own.start()
-        pool.endow(a={"cpu": 2, GPU: 1}, b={"cpu": 6, GPU: 3})
+        trade(pool)
+        assert quotas(cluster.objects) == {"a": (6, 0), "b": (1, 4), "c": (1, 0)}
+        proxy.fault = lambda *_: None
         wait_for(lambda: "epoch 2 is enforced" in log(), "the second epoch")
-        assert quotas(cluster.objects) == {"a": (2, 1), "b": (6, 3)}
+        assert quotas(cluster.objects) == {"a": (1, 3), "b": (5, 1), "c": (2, 0)}
+
+
+def test_following_does_not_wait_out_the_interval_for_an_epoch(pool, cluster, background):
+    pool.client.delete_pool(pool.name)
+    pool.configure(RESOURCES)
+    log = background(*SYNC, "--follow", "--interval", "3600")
+    wait_for(lambda: "no epoch yet" in log(), "the first pass")
+    trade(pool)
+    wait_for(lambda: "epoch 1 is enforced" in log(), "the epoch")
+
+
+def test_in_a_pod_it_uses_the_service_account_over_tls(pool, walras, tmp_path, monkeypatch):
+    require(shutil.which("openssl"), "needs openssl")
+    pool.configure(RESOURCES)
+    pool.endow(a={})
+    (tmp_path / "token").write_text(TOKEN)
+    with StandIn("kubernetes", tmp_path) as cluster:
+        cluster.namespaces = {"a"}
+        monkeypatch.setattr(incluster_config, "SERVICE_TOKEN_FILENAME", str(tmp_path / "token"))
+        monkeypatch.setattr(incluster_config, "SERVICE_CERT_FILENAME", str(cluster.use_tls()))
+        monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
+        monkeypatch.setenv("KUBERNETES_SERVICE_PORT", str(cluster.port))
+        monkeypatch.setenv("HOME", str(tmp_path))
+        monkeypatch.delenv("KUBECONFIG")
+        walras(*SYNC)
+        assert quotas(cluster.objects) == {"a": (8, 4)}
 
 
 def test_mistakes_in_the_command_are_named(cluster, walras, tmp_path):

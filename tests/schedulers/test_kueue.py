@@ -274,6 +274,12 @@ def test_demand(pool, cluster, walras, workload, demand):
     assert pool.demands() == {"a": IDLE | demand, "b": IDLE}
 
 
+def test_one_absurd_workload_stops_nothing(pool, cluster, walras):
+    submit(cluster, {"containers": [container({"cpu": "1e999", "memory": "8Ei"})]}, count=2**31 - 1)
+    assert "memory unbounded" in walras("sync", "kueue")
+    assert pool.demands() == {"a": {"cpu": 0, "a100": 0, "h100": 0}, "b": IDLE}
+
+
 def test_demand_for_a_resource_that_kueue_does_not_know_is_kept(pool, cluster, walras):
     pool.configure(RESOURCES | {"seats": {"capacity": 9, "exported": False}})
     pool.client.set_demand(pool.name, "a", {"seats": 2, "cpu": 5})
@@ -290,7 +296,8 @@ def test_a_dry_run_sets_neither_quota_nor_demand(pool, cluster, walras):
 
 def test_quotas_are_set_even_where_demand_cannot_be(pool, cluster, walras):
     cluster.rules.pop()
-    assert "demand was not set" in walras("sync", "kueue", status=1)
+    output = walras("sync", "kueue", status=1)
+    assert "demand was not set" in output and "epoch 1 is enforced" in output
     assert len(cluster.writes) == 2 and pool.demands() == {"a": {}, "b": {}}
 
 

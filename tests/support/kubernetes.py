@@ -6,6 +6,8 @@ the rules of Kueue's webhook.
 
 import json
 import re
+import ssl
+import subprocess
 import threading
 from copy import deepcopy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -77,7 +79,8 @@ class StandIn:
         self.lock = threading.RLock()
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._http.stand_in = self
-        self.kubeconfig = write_kubeconfig(directory, f"http://127.0.0.1:{self._http.server_port}")
+        self.port = self._http.server_port
+        self.kubeconfig = write_kubeconfig(directory, f"http://127.0.0.1:{self.port}")
 
     def __enter__(self):
         threading.Thread(target=self._http.serve_forever, args=(0.02,), daemon=True).start()
@@ -86,6 +89,16 @@ class StandIn:
     def __exit__(self, *_):
         self._http.shutdown()
         self._http.server_close()
+
+    def use_tls(self):
+        """Returns the file of its self-signed certificate."""
+        certificate, key = self.kubeconfig.with_name("ca.crt"), self.kubeconfig.with_name("ca.key")
+        request = "req -x509 -nodes -newkey ed25519 -subj /CN=stand-in -addext subjectAltName=IP:127.0.0.1"
+        subprocess.run(["openssl", *request.split(), "-out", certificate, "-keyout", key], check=True)
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(certificate, key)
+        self._http.socket = context.wrap_socket(self._http.socket, server_side=True)
+        return certificate
 
     def put(self, plural, manifest):
         metadata = manifest["metadata"]
@@ -96,7 +109,7 @@ class StandIn:
             self.objects[key] = manifest
 
     def answer(self, method, url, headers, body):
-        if headers["Authorization"] != f"Bearer {TOKEN}":
+        if headers.get("Authorization", "").lower() != f"bearer {TOKEN}":
             raise Status(401, "Unauthorized")
         query = dict(parse_qsl(url.query))
         group, namespace, plural, name = _ROUTE.fullmatch(url.path).groups()
@@ -162,13 +175,13 @@ class StandIn:
         return body | {"spec": {"hard": hard}, "status": status}
 
 
-def write_kubeconfig(directory, server, token=TOKEN):
+def write_kubeconfig(directory, server):
     path = Path(directory) / "kubeconfig"
     config = {
         "current-context": "test",
         "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
         "clusters": [{"name": "test", "cluster": {"server": server}}],
-        "users": [{"name": "test", "user": {"token": token}}],
+        "users": [{"name": "test", "user": {"token": TOKEN}}],
     }
     path.write_text(yaml.safe_dump(config))
     return path

@@ -17,6 +17,7 @@ class Reconciliation(Generic[L]):
         self, scheduler: Scheduler[L], layout: L, journal: Journal, say: Callable[[str], None]
     ) -> None:
         self.changed: set[str] = set()
+        self.complete = True
         self._scheduler = scheduler
         self._layout = layout
         self._journal = journal
@@ -33,7 +34,7 @@ class Reconciliation(Generic[L]):
         in_force = {name: self._present[name].limits for name in self._skipped & self._present.keys()}
         for name, limits in self._scheduler.lagging(self._layout, self.changed).items():
             if name in self.changed or _excess(limits, wanted.get(name, {})):
-                self._journal.failure(f"{self._title(name)}: its lower limits have not taken effect yet")
+                self._fail(name, "its lower limits have not taken effect yet")
                 in_force.setdefault(name, limits)
         for name, limits in in_force.items():
             self._unreturned += _excess(limits, wanted[name])
@@ -74,12 +75,16 @@ class Reconciliation(Generic[L]):
         except Refused as error:
             if retire and isinstance(error, Absent):
                 return
-            self._journal.failure(f"{self._title(name)}: {error}")
+            self._fail(name, str(error))
             self._skipped.add(name)
             return
         self._say(f"{self._title(name)}: {self._difference(name, limits)}")
         self._present[name] = Present(limits, frozenset(limits))
         self.changed.add(name)
+
+    def _fail(self, name: str, cause: str) -> None:
+        self._journal.failure(f"{self._title(name)}: {cause}")
+        self.complete = False
 
     def _difference(self, name: str, limits: Limits) -> str:
         changes = []

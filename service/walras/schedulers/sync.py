@@ -14,6 +14,9 @@ from walras.schedulers.interface import L, Scheduler
 from walras.schedulers.reconcile import Reconciliation
 from walras.schedulers.running import Journal
 
+# One absurd job must not make the service refuse the whole batch of demands.
+_AS_GOOD_AS_UNBOUNDED = 2**53
+
 
 @dataclass
 class Sync(Generic[L]):
@@ -57,7 +60,7 @@ class Sync(Generic[L]):
         if self.dry_run:
             self.journal.state(f"epoch {number}: {len(work.changed)} would change; this was a dry run")
         else:
-            self.journal.state(f"epoch {number} is {'only partly ' if self.journal.failed else ''}enforced")
+            self.journal.state(f"epoch {number} is {'' if work.complete else 'only partly '}enforced")
         return number
 
     def _send_demands(self, layout: L, tenants: Sequence[Json]) -> None:
@@ -84,7 +87,7 @@ def _in_steps(layout: Layout, wanted: dict[str, Fraction | None]) -> dict[str, f
     """Rounded up: the service rounds down, and a quota just under a job's request never admits it."""
     demand = {}
     for resource, key in layout.keys.items():
-        if (amount := wanted.get(key, Fraction(0))) is not None:
+        if (amount := wanted.get(key, Fraction(0))) is not None and amount < _AS_GOOD_AS_UNBOUNDED:
             step = (
                 parse_quantity(layout.pool["resources"][resource].get("step") or 0)
                 or layout.unit_of(key).size

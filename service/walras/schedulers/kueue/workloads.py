@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 
+from walras.errors import InputError
 from walras.exports.kueue import QueueLayout, join_key, split_key
 from walras.exports.layout import Json
 from walras.quantity import parse_quantity
@@ -16,7 +17,7 @@ def queue_demands(
     layout: QueueLayout, workloads: Iterable[Json], local_queues: Iterable[Json], flavors: Iterable[Json]
 ) -> Demands:
     targets = {
-        (queue["metadata"]["namespace"], queue["metadata"]["name"]): queue["spec"].get("clusterQueue")
+        (queue["metadata"]["namespace"], queue["metadata"]["name"]): queue.get("spec", {}).get("clusterQueue")
         for queue in local_queues
     }
     node_labels = {each["metadata"]["name"]: each.get("spec", {}).get("nodeLabels") or {} for each in flavors}
@@ -56,7 +57,7 @@ def _pending(
     # Kueue's own sum includes LimitRange defaults, but exists only once it has considered the Workload.
     considered = _by_name(workload.get("status", {}).get("resourceRequests"))
     for name, pod_set in _by_name(workload["spec"]["podSets"]).items():
-        pod = pod_set["template"]["spec"]
+        pod = pod_set["template"].get("spec", {})
         if name in considered:
             amounts = _amounts(considered[name].get("resources"))
         else:
@@ -117,7 +118,15 @@ def _by_name(items: Iterable[Json] | None) -> dict[str, Json]:
 
 
 def _amounts(quantities: Json | None) -> _Amounts:
-    return {name: max(parse_quantity(each), Fraction(0)) for name, each in (quantities or {}).items()}
+    return {name: _amount(each) for name, each in (quantities or {}).items()}
+
+
+def _amount(quantity: str | int) -> Fraction:
+    """Tenants write these. One that no cluster could grant, such as 1e999, must not stop everybody's sync."""
+    try:
+        return max(parse_quantity(quantity), Fraction(0))
+    except InputError:
+        return Fraction(0)
 
 
 def _sum(*parts: _Amounts) -> _Amounts:

@@ -23,8 +23,8 @@ _HELD_BY = {
 
 
 def read_queue(cluster: str | None) -> list[list[str]]:
-    """Account, state, reason and TRES of each job and array task. `cluster` is None for the local one."""
-    columns = "--Format=Account:|,State:|,Reason:|,tres-alloc:|"
+    """Account, state, TRES and reason of each job and array task. `cluster` is None for the local one."""
+    columns = "--Format=Account:|,State:|,tres-alloc:|,Reason:|"  # Last, because a reason is free text.
     where = [f"--clusters={cluster}"] if cluster else []
     return rows(run("squeue", "--noheader", "--all", "--array", "--noconvert", columns, *where), 4)
 
@@ -33,7 +33,7 @@ def account_demands(layout: Layout, accounts: Accounts, queue: list[list[str]]) 
     tenants = set(layout.names.values())
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     held: dict[str, set[str]] = defaultdict(set)
-    for account, state, reason, tres in queue:
+    for account, state, tres, reason in queue:
         owner = next((each for each in accounts.lineage(account) if each in tenants), None)
         if owner and not (state == "PENDING" and reason in _NOT_READY):
             asked = dict(_asked(layout, parse_tres(tres), pending=state == "PENDING"))
