@@ -5,6 +5,9 @@ from playwright.sync_api import expect
 
 from tests.support.server import Server
 
+# Swagger UI takes over a second for each route, so this gets a worker of its own.
+pytestmark = pytest.mark.xdist_group("console")
+
 
 @pytest.fixture
 def fresh_server(tmp_path):

@@ -157,7 +157,7 @@ def test_from_an_empty_service_to_an_outage_and_back(page, tmp_path):
         pool.call("POST", "/tenants", {"tenants": [{"name": name} for name in TENANTS]})
         expect(state).to_have_text("Waiting for an epoch")
         pool.run()
-        expect(page.locator("#outcome .headline")).to_have_text("Too early to tell")
+        expect(page.locator("#outcome .headline")).to_have_text("Not measured yet")
 
         server.kill()
         expect(page.get_by_role("alert")).to_contain_text("Walras does not answer")

@@ -3,6 +3,7 @@
 import csv
 import io
 
+import jsonschema
 import pytest
 
 from tests.support.server import Server
@@ -123,6 +124,15 @@ def test_pages_join_up_in_json_and_csv(pool, path):
         joined += lines(response)
     assert joined == lines(pool.http.get(pool.path + path, params=span, headers={"Accept": "text/csv"}))
     assert len(joined) == len(whole) * (len(RESOURCES) if "resource" in joined[0] else 1)
+
+
+@pytest.mark.parametrize("path", OF_POOL + [f"/tenants/{{tenant}}{path}" for path in OF_TENANT])
+def test_answers_fit_the_specification(pool, path):
+    specification = pool.http.get("/openapi.json").json()
+    answer = specification["paths"]["/v1/pools/{pool}" + path]["get"]["responses"]["200"]
+    schema = answer["content"]["application/json"]["schema"] | {"components": specification["components"]}
+    for tenant in ("cache", "idle"):
+        jsonschema.Draft202012Validator(schema).validate(pool.get(path.format(tenant=tenant)))
 
 
 def test_a_csv_without_a_limit_is_complete(server):

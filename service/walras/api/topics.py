@@ -9,13 +9,13 @@ from walras.insight.gains import VERDICTS, finite
 from walras.insight.spreadsheet import Cell
 from walras.store.epochs import EpochRow
 from walras.store.history import EpochPart
+from walras.store.records import FLAGS
 from walras.store.standings import gains_of
 from walras.store.tables import Json
 
 Part = TypeVar("Part", EpochRow, EpochPart)
 
 _STAMP = ("epoch", "created_at", "status")
-_FLAGS = ("silent", "guarded", "pinned")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _movement(epoch: EpochRow) -> list[Json]:
 
 
 def _gain(epoch: EpochRow) -> list[Json]:
-    return [_stamp(epoch) | {field: epoch.summary[field] for field in ("gain", "tenants", *_FLAGS)}]
+    return [_stamp(epoch) | {field: epoch.summary[field] for field in ("gain", "tenants", *FLAGS)}]
 
 
 def _amounts(part: EpochPart) -> list[Json]:
@@ -81,7 +81,7 @@ def _performance(part: EpochPart) -> list[Json]:
     return [
         stamp
         | {"tenant": name, "performance": finite(record["performance"]), "gain": gain.model_dump()}
-        | {flag: bool(record[flag]) for flag in _FLAGS}
+        | {flag: bool(record[flag]) for flag in FLAGS}
         for name, record, gain in zip(rows.names, rows.records, gains_of(rows).each(), strict=True)
     ]
 
@@ -96,7 +96,7 @@ GAIN = Topic(
         **_GAIN_COLUMNS,
         "worst_gain": ("gain", "worst"),
         **{verdict: ("gain", "verdicts", verdict) for verdict in VERDICTS},
-        **_named("tenants", *_FLAGS),
+        **_named("tenants", *FLAGS),
     },
     {},
 )
@@ -111,7 +111,7 @@ PERFORMANCE = Topic(
         **_named("tenant", "performance"),
         **_GAIN_COLUMNS,
         **{field: ("gain", field) for field in ("basis", "verdict")},
-        **_named(*_FLAGS),
+        **_named(*FLAGS),
     },
     {},
 )

@@ -105,7 +105,7 @@ def outcome(gain: Gain) -> str | None:
         return None
     difference = signed_percent(gain.value)
     if gain.low is None or gain.high is None:
-        return f"Its performance is predicted at {difference} against its entitlement, but not yet measured."
+        return "Its performance against its entitlement has not been measured yet."
     if gain.basis == "declared":
         return f"By its declared utility, it stands at {difference} against its entitlement."
     verdict = "no clear difference" if gain.verdict == "level" else f"it is {gain.verdict} off"

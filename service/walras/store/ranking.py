@@ -11,15 +11,14 @@ from walras.insight.gains import VERDICTS
 from walras.store.cache import Cache
 from walras.store.epochs import Allocations, EpochRow, read_allocations
 from walras.store.pools import PoolRow
-from walras.store.records import Records
+from walras.store.records import FLAGS, Records
 from walras.store.standings import gains_of
 
 Only = Literal["better", "level", "worse", "unknown", "silent", "guarded", "pinned"]
 Sort = Literal["name", "gain", "budget"]
 
-_FLAGS = ("silent", "guarded", "pinned")
 _ENTRY = np.dtype(
-    [("name", "S63"), ("gain", "f8"), ("budget", "f8"), ("verdict", "i1"), *((flag, "?") for flag in _FLAGS)]
+    [("name", "S63"), ("gain", "f8"), ("budget", "f8"), ("verdict", "i1"), *((flag, "?") for flag in FLAGS)]
 )
 _ROWS_AT_ONCE = 4096
 # An epoch never changes, and the time in the key tells it from one of a restored or another database.
@@ -66,4 +65,4 @@ def _index_of(connection: Connection, pool: PoolRow, epoch: EpochRow) -> Records
 def _entries(rows: Allocations) -> Records:
     gains, records = gains_of(rows), rows.records
     columns = [records["tenant"], gains.value, records["budgets"], gains.verdicts()]
-    return np.rec.fromarrays([*columns, *(records[flag] for flag in _FLAGS)], _ENTRY).view(np.ndarray)
+    return np.rec.fromarrays([*columns, *(records[flag] for flag in FLAGS)], _ENTRY).view(np.ndarray)

@@ -11,7 +11,7 @@ from walras.store.epochs import Allocations, EpochRow, list_epochs, tenant_histo
 from walras.store.errors import Code, Refusal
 from walras.store.model import Model
 from walras.store.pools import PoolRow
-from walras.store.records import Records
+from walras.store.records import FLAGS, Records
 from walras.store.reports import read_reports
 from walras.store.states import StoredState
 
@@ -46,7 +46,7 @@ def standing_of(epoch: EpochRow, allocations: Allocations) -> Standing:
         budget=float(row["budgets"]),
         holdings=holdings,
         gain=gains_of(allocations).each()[0],
-        **{flag: bool(row[flag]) for flag in ("learning", "silent", "guarded", "pinned")},
+        **{flag: bool(row[flag]) for flag in ("learning", *FLAGS)},
     )
 
 

@@ -31,7 +31,11 @@ async function request(path, query, signal) {
   }
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  throw new ApiError(response.status, problem.code, problem.detail ?? `The answer was HTTP ${response.status}.`);
+  throw new ApiError(
+    response.status,
+    problem.code,
+    problem.detail ?? `The answer was HTTP ${response.status}.`,
+  );
 }
 
 export async function get(path, query = {}) {

@@ -18,9 +18,13 @@ export function number(value, digits = 3) {
   if (value === null) return UNKNOWN;
   if (value === 0) return "0";
   const magnitude = Math.abs(value);
-  if (magnitude >= 1e15 || magnitude < 1e-5) return value.toExponential(Math.min(digits - 1, 1)).replace(/^-/, "−");
+  if (magnitude >= 1e15 || magnitude < 1e-5)
+    return value.toExponential(Math.min(digits - 1, 1)).replace(/^-/, "−");
   if (magnitude >= 1e6) return formatted(value, { notation: "compact", maximumSignificantDigits: digits });
-  return formatted(value, magnitude >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
+  return formatted(
+    value,
+    magnitude >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits },
+  );
 }
 
 export const count = (value) => formatted(value, {});
@@ -31,7 +35,12 @@ export const percent = (share, digits = 3) => (share === null ? UNKNOWN : `${num
 export function gain(ratio, minimumFractionDigits = 1) {
   if (ratio === null) return UNKNOWN;
   if (Math.abs(ratio) >= 100) return `×${number(ratio)}`;
-  const options = { style: "percent", signDisplay: "exceptZero", minimumFractionDigits, maximumFractionDigits: 1 };
+  const options = {
+    style: "percent",
+    signDisplay: "exceptZero",
+    minimumFractionDigits,
+    maximumFractionDigits: 1,
+  };
   return formatted(ratio - 1, options);
 }
 
@@ -53,11 +62,18 @@ export function size(resource, amount, digits = 3) {
 /** What a figure per `unit` is quoted for. Nobody thinks in prices per byte. */
 export function quote(resource, unit) {
   const amount = countsBytes(resource) && unit === 1 ? GIB : unit;
-  return { factor: amount / unit, per: amount === 1 ? "each" : `per ${size(resource, amount).replace(/^1 /, "")}` };
+  return {
+    factor: amount / unit,
+    per: amount === 1 ? "each" : `per ${size(resource, amount).replace(/^1 /, "")}`,
+  };
 }
 
 export function duration(seconds) {
-  for (const [length, unit] of [[86400, "days"], [3600, "h"], [60, "min"]]) {
+  for (const [length, unit] of [
+    [86400, "days"],
+    [3600, "h"],
+    [60, "min"],
+  ]) {
     if (seconds >= 2 * length) return `${Math.round(seconds / length)} ${unit}`;
   }
   return `${number(seconds)} s`;

@@ -18,7 +18,7 @@ export class History {
     const first = Math.max(latest - span + 1, 1);
     const from = Math.max(first, (kept.at(-1)?.epoch ?? 0) + 1);
     const fresh = [];
-    for (let cursor = from <= latest ? "" : null; cursor !== null; ) {
+    for (let cursor = from <= latest ? "" : null; cursor !== null;) {
       const page = await get(this.path, { from, to: latest, limit: span, cursor });
       fresh.push(...page.history);
       cursor = page.next_cursor;

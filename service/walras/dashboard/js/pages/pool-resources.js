@@ -6,7 +6,9 @@ import { price } from "../parts/marks.js";
 export function resourcesCard({ resources }, names, pager) {
   const row = (name) => {
     const { capacity, allocated, unit, price: perUnit } = resources[name];
-    return h("tr", { "data-key": name },
+    return h(
+      "tr",
+      { "data-key": name },
       h("th", { scope: "row" }, name),
       cell("Capacity", size(name, capacity)),
       cell("Allocated", allocated === null || !capacity ? UNKNOWN : percent(allocated / capacity)),
@@ -14,7 +16,11 @@ export function resourcesCard({ resources }, names, pager) {
     );
   };
   const hint = "A price is a share of the whole pool's worth.";
-  return card({ id: "resources", title: "Resources", hint, tools: pager },
-    table(["Resource", "Capacity", "Allocated", "Price"].map((name) => column(name)), names.map(row)),
+  return card(
+    { id: "resources", title: "Resources", hint, tools: pager },
+    table(
+      ["Resource", "Capacity", "Allocated", "Price"].map((name) => column(name)),
+      names.map(row),
+    ),
   );
 }

@@ -24,7 +24,8 @@ export class TenantTable {
 
   constructor(pool) {
     this.pool = pool;
-    if (!queries.has(pool)) queries.set(pool, { search: "", only: "", sort: "name", order: "asc", offset: 0 });
+    if (!queries.has(pool))
+      queries.set(pool, { search: "", only: "", sort: "name", order: "asc", offset: 0 });
     this.query = queries.get(pool);
   }
 
@@ -53,9 +54,20 @@ export class TenantTable {
     const ends = tenants.flatMap(({ gain }) => [gain.low, gain.value, gain.high]);
     const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs((ratio ?? 1) - 1))), 1);
     const hint = "What each holds / its entitlement, which is the notch on the bar.";
-    return card({ id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
-      total ? table(columns, tenants.map((tenant) => this.#row(tenant, resources, reach))) : note("No tenant matches."),
-      h("footer", null, h("div", null, resourcePager), total > PAGE_SIZE && pager("tenants", offset, PAGE_SIZE, total, go)),
+    return card(
+      { id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
+      total
+        ? table(
+            columns,
+            tenants.map((tenant) => this.#row(tenant, resources, reach)),
+          )
+        : note("No tenant matches."),
+      h(
+        "footer",
+        null,
+        h("div", null, resourcePager),
+        total > PAGE_SIZE && pager("tenants", offset, PAGE_SIZE, total, go),
+      ),
     );
   }
 
@@ -66,7 +78,14 @@ export class TenantTable {
   #search() {
     const oninput = refetching((event) => this.#ask({ search: event.currentTarget.value }));
     const label = "Search tenants";
-    return h("input", { type: "search", placeholder: label, "aria-label": label, maxlength: 63, value: this.query.search, oninput });
+    return h("input", {
+      type: "search",
+      placeholder: label,
+      "aria-label": label,
+      maxlength: 63,
+      value: this.query.search,
+      oninput,
+    });
   }
 
   #filters({ tenants, silent, guarded, pinned, gain }) {
@@ -77,7 +96,10 @@ export class TenantTable {
       ["guarded", "Guarded", guarded],
       ["pinned", "Pinned", pinned],
     ];
-    const labelled = options.map(([value, text, size]) => [value, [text, h("span", { class: "muted" }, count(size))]]);
+    const labelled = options.map(([value, text, size]) => [
+      value,
+      [text, h("span", { class: "muted" }, count(size))],
+    ]);
     return choice("Show only", labelled, this.query.only, (only) => this.#ask({ only }));
   }
 
@@ -85,14 +107,26 @@ export class TenantTable {
     const active = this.query.sort === sort;
     const ascending = this.query.order === "asc";
     const onclick = refetching(() => this.#ask({ sort, order: active && ascending ? "desc" : "asc" }));
-    const button = h("button", { class: "sort", onclick }, label, active && icon(ascending ? "better" : "worse"));
-    return column(button, { class: `sortable by-${sort}`, "aria-sort": active && (ascending ? "ascending" : "descending") });
+    const button = h(
+      "button",
+      { class: "sort", onclick },
+      label,
+      active && icon(ascending ? "better" : "worse"),
+    );
+    return column(button, {
+      class: `sortable by-${sort}`,
+      "aria-sort": active && (ascending ? "ascending" : "descending"),
+    });
   }
 
   #row(row, resources, reach) {
     const amount = (name) =>
-      Object.hasOwn(row.amounts, name) ? amountAgainstEntitlement(name, row.amounts[name], row.entitlement[name]) : UNKNOWN;
-    return h("tr", { "data-key": row.tenant },
+      Object.hasOwn(row.amounts, name)
+        ? amountAgainstEntitlement(name, row.amounts[name], row.entitlement[name])
+        : UNKNOWN;
+    return h(
+      "tr",
+      { "data-key": row.tenant },
       h("th", { scope: "row" }, h("a", { href: tenantLink(this.pool, row.tenant) }, row.tenant), flags(row)),
       h("td", { class: "wide" }, gainWithInterval(row.gain, reach)),
       h("td", { class: "wide", "data-label": "Budget" }, percent(row.budget)),

@@ -14,7 +14,9 @@ import { TenantTable } from "./pool-tenants.js";
 
 export function poolPage(pool) {
   const path = poolPath(pool);
-  const [gains, prices, movement] = ["gain", "prices", "movement"].map((name) => new History(`${path}/history/${name}`));
+  const [gains, prices, movement] = ["gain", "prices", "movement"].map(
+    (name) => new History(`${path}/history/${name}`),
+  );
   const tenants = new TenantTable(pool);
   const resourceWindow = new ResourceWindow();
   const state = { span: SPANS[1] };
@@ -27,7 +29,9 @@ export function poolPage(pool) {
     async refresh() {
       const latest = await get(`${path}/overview`);
       if (latest.epoch) {
-        const histories = [gains, prices, movement].map((history) => history.update(latest.epoch.number, state.span));
+        const histories = [gains, prices, movement].map((history) =>
+          history.update(latest.epoch.number, state.span),
+        );
         await Promise.all([tenants.update(latest.epoch), ...histories]);
       }
       overview = latest;
@@ -41,8 +45,18 @@ export function poolPage(pool) {
       if (!overview.epoch?.tenants) return [heading(overview), notStarted(overview), resources];
       return [
         heading(overview, spanChoice(state)),
-        h("div", { class: "columns", id: "answers" }, healthAnswer(overview), outcomeAnswer(overview.epoch.gain)),
-        h("div", { class: "columns", id: "trends" }, gainCard(gains), pricesCard(prices, shown, resourceWindow.pager(names))),
+        h(
+          "div",
+          { class: "columns", id: "answers" },
+          healthAnswer(overview),
+          outcomeAnswer(overview.epoch.gain),
+        ),
+        h(
+          "div",
+          { class: "columns", id: "trends" },
+          gainCard(gains),
+          pricesCard(prices, shown, resourceWindow.pager(names)),
+        ),
         tenants.view(overview.epoch, shown, resourceWindow.pager(names)),
         h("div", { class: "columns", id: "supply" }, resources, movementCard(movement)),
       ];
@@ -63,9 +77,12 @@ function heading({ pool, epoch, epoch_seconds: period, learner, paused }, ...too
 
 function notStarted({ pool, tenants, epoch_seconds: period }) {
   if (!tenants) {
-    const text = "A tenant needs only a name: it starts with an equal share, and Walras learns what it values.";
+    const text =
+      "A tenant needs only a name: it starts with an equal share, and Walras learns what it values.";
     return emptyState("info", "No tenants yet", text, curl("PUT", tenantPath(pool, "vision"), {}));
   }
-  const text = period ? `One runs every ${duration(period)}. To run one now:` : "This pool runs epochs on request:";
+  const text = period
+    ? `One runs every ${duration(period)}. To run one now:`
+    : "This pool runs epochs on request:";
   return emptyState("waiting", "Waiting for an epoch", text, curl("POST", `${poolPath(pool)}/epochs`));
 }

@@ -11,7 +11,14 @@ import { badge } from "../parts/marks.js";
 import { curl, emptyState } from "../parts/states.js";
 
 const PAGE_SIZE = 20;
-const COLUMNS = ["Pool", "Is it healthy?", "Is everyone better off?", "Average gain", "Tenants", "Latest epoch"];
+const COLUMNS = [
+  "Pool",
+  "Is it healthy?",
+  "Is everyone better off?",
+  "Average gain",
+  "Tenants",
+  "Latest epoch",
+];
 
 export function poolsPage({ skipIfSingle }) {
   const cursors = [null];
@@ -33,12 +40,19 @@ export function poolsPage({ skipIfSingle }) {
     view() {
       if (!overviews.length && cursors.length === 1) return noPools();
       const tools = [
-        cursors.length > 1 && h("button", { id: "earlier", onclick: refetching(() => cursors.pop()) }, "Previous"),
+        cursors.length > 1 &&
+          h("button", { id: "earlier", onclick: refetching(() => cursors.pop()) }, "Previous"),
         nextCursor && h("button", { id: "later", onclick: refetching(next) }, "Next"),
       ];
       return [
         pageHeading("Pools", ["Each pool is one market."]),
-        card({ id: "pools", title: "All pools", tools }, table(COLUMNS.map((name) => column(name)), overviews.map(row))),
+        card(
+          { id: "pools", title: "All pools", tools },
+          table(
+            COLUMNS.map((name) => column(name)),
+            overviews.map(row),
+          ),
+        ),
       ];
     },
   };
@@ -60,14 +74,21 @@ function row({ pool, health, epoch, tenants }) {
     count(tenants),
     epoch ? `${count(epoch.number)} (${ago(epoch.age_seconds)})` : "none yet",
   ];
-  return h("tr", { "data-key": pool },
+  return h(
+    "tr",
+    { "data-key": pool },
     h("th", { scope: "row" }, h("a", { href: poolLink(pool) }, pool)),
     cells.map((content, place) => cell(COLUMNS[place + 1], content)),
   );
 }
 
 const noPools = () =>
-  emptyState("info", "No pools yet", "A pool is a set of resources that tenants share. Make one, and it appears here.",
-    curl("PUT", poolPath("research"), { resources: { cpu: { capacity: 64 }, memory: { capacity: "256Gi" } } }),
+  emptyState(
+    "info",
+    "No pools yet",
+    "A pool is a set of resources that tenants share. Make one, and it appears here.",
+    curl("PUT", poolPath("research"), {
+      resources: { cpu: { capacity: 64 }, memory: { capacity: "256Gi" } },
+    }),
     h("a", { class: "button", href: "docs" }, "Or use the API docs"),
   );

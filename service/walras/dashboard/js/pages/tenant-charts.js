@@ -23,10 +23,21 @@ export function performanceCards({ path, rows }) {
     empty: "No reports in these epochs.",
   });
   return [
-    card({ id: "gain", title: "Gain from trade", hint: "Performance against the entitlement, with its 90% interval." },
+    card(
+      {
+        id: "gain",
+        title: "Gain from trade",
+        hint: "Performance against the entitlement, with its 90% interval.",
+      },
       gainChart("gain-chart", [gainLine("Gain", rows, (row) => row.gain)]),
     ),
-    card({ id: "reported", title: "Feedback", hint: "The mean of each epoch's new reports, in the tenant's own unit.", tools: csvButton(path) },
+    card(
+      {
+        id: "reported",
+        title: "Feedback",
+        hint: "The mean of each epoch's new reports, in the tenant's own unit.",
+        tools: csvButton(path),
+      },
       reported,
     ),
   ];
@@ -39,10 +50,21 @@ export function amountsCard({ path, rows }, names, pager) {
       epochLine("Entitlement", "reference", rows, (row) => row.entitlement[name]),
     ];
     const largest = Math.max(...series.flatMap(({ points }) => points.map(({ y }) => y ?? 0)));
-    return h("div", { "data-key": name },
+    return h(
+      "div",
+      { "data-key": name },
       h("h3", null, name),
-      chart({ id: `amounts-${place}`, label: `Amounts of ${name} by epoch`, series, x: EPOCH_AXIS, y: amountAxis(name, largest) }),
+      chart({
+        id: `amounts-${place}`,
+        label: `Amounts of ${name} by epoch`,
+        series,
+        x: EPOCH_AXIS,
+        y: amountAxis(name, largest),
+      }),
     );
   };
-  return card({ id: "amounts", title: "Amounts over time", tools: [pager, csvButton(path)] }, h("div", { class: "panels" }, names.map(panel)));
+  return card(
+    { id: "amounts", title: "Amounts over time", tools: [pager, csvButton(path)] },
+    h("div", { class: "panels" }, names.map(panel)),
+  );
 }

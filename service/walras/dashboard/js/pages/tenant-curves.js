@@ -11,18 +11,24 @@ import { amountAxis } from "./tenant-charts.js";
 export function curvesCard(pool, explanation, estimate, names, pager) {
   const learned = estimate.source === "learned";
   const title = learned ? "What Walras has learned" : "Declared utility";
-  if (!Object.keys(estimate.curves).length) return card({ id: "curves", title }, nothingLearned(pool, explanation.tenant, estimate));
+  if (!Object.keys(estimate.curves).length)
+    return card({ id: "curves", title }, nothingLearned(pool, explanation.tenant, estimate));
 
   const dots = learned ? adjustedReports(estimate) : () => [];
   // One vertical scale for all panels, so that a steeper curve is a resource that matters more.
   const drawn = names.filter((name) => Object.hasOwn(estimate.curves, name));
-  const include = drawn.flatMap((name) => [...estimate.curves[name].low, ...estimate.curves[name].high]).filter((y) => y !== null);
+  const include = drawn
+    .flatMap((name) => [...estimate.curves[name].low, ...estimate.curves[name].high])
+    .filter((y) => y !== null);
   const panel = (name, place) =>
-    h("div", { "data-key": name },
+    h(
+      "div",
+      { "data-key": name },
       h("h3", null, name, h("span", { class: "muted" }, marginal(name, estimate))),
       curve(`curve-${place}`, name, estimate, explanation.resources[name].entitlement, dots(name), include),
     );
-  const fit = estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
+  const fit =
+    estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
   const hint = learned
     ? `Expected feedback as one resource varies, with its 90% band. Dots are recent reports, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
     : `Utility as one resource varies. Family: ${estimate.shape}.`;
@@ -52,13 +58,18 @@ function curve(id, name, { curves, at, source }, entitlement, dots, include) {
   // An outlier, such as a crashed job's report, must not flatten the curves.
   const [least, most] = [Math.min(...include), Math.max(...include)];
   const near = ({ y }) => y >= least - (most - least) / 2 && y <= most + (most - least) / 2;
-  const nearest = amounts.reduce((best, x) => (Math.abs(x - at[name]) < Math.abs(best - at[name]) ? x : best));
+  const nearest = amounts.reduce((best, x) =>
+    Math.abs(x - at[name]) < Math.abs(best - at[name]) ? x : best,
+  );
   return chart({
     id,
     label: `Expected feedback by amount of ${name}`,
     series: [{ name: source === "learned" ? "Expected" : "Utility", style: "s0", points }],
     dots: dots.filter(within).filter(near),
-    rules: [{ name: "entitlement", x: entitlement, low: true }, { name: "now", x: at[name] }].filter(within),
+    rules: [
+      { name: "entitlement", x: entitlement, low: true },
+      { name: "now", x: at[name] },
+    ].filter(within),
     x: { ...amountAxis(name, amounts.at(-1)), name: "At", rest: nearest },
     y: { format: number, include },
   });
@@ -67,14 +78,24 @@ function curve(id, name, { curves, at, source }, entitlement, dots, include) {
 /** A report reflects every resource. Take off what the curves ascribe to the others' being away from `at`. */
 function adjustedReports({ curves, at, recent_reports: reports }) {
   const effect = (name, amounts) => valueAt(curves[name], amounts[name]) - valueAt(curves[name], at[name]);
-  const totals = reports.map(({ amounts }) => Object.keys(curves).reduce((sum, name) => sum + effect(name, amounts), 0));
-  return (name) => reports.map(({ amounts, value }, place) => ({ x: amounts[name], y: value - totals[place] + effect(name, amounts) }));
+  const totals = reports.map(({ amounts }) =>
+    Object.keys(curves).reduce((sum, name) => sum + effect(name, amounts), 0),
+  );
+  return (name) =>
+    reports.map(({ amounts, value }, place) => ({
+      x: amounts[name],
+      y: value - totals[place] + effect(name, amounts),
+    }));
 }
 
 /** Linear between the curve's points, and beyond its ends. NaN where the curve is unknown. */
 function valueAt({ amounts, value }, x) {
   const above = amounts.findIndex((amount) => amount >= x);
   const right = above < 0 ? amounts.length - 1 : Math.max(above, 1);
-  const [from, to, width] = [value[right - 1] ?? NaN, value[right] ?? NaN, amounts[right] - amounts[right - 1]];
+  const [from, to, width] = [
+    value[right - 1] ?? NaN,
+    value[right] ?? NaN,
+    amounts[right] - amounts[right - 1],
+  ];
   return width > 0 ? from + ((to - from) * (x - amounts[right - 1])) / width : 0;
 }

@@ -16,7 +16,10 @@ export function outcomeCard({ gain: outcome, budget, estimate }) {
     declared: "against its own quota, by its declared utility.",
     predicted: "against its own quota, as predicted.",
   }[outcome.basis];
-  return answer("outcome", "Is it better off?", [TONES[outcome.verdict], VERDICTS[outcome.verdict]],
+  return answer(
+    "outcome",
+    "Is it better off?",
+    [TONES[outcome.verdict], VERDICTS[outcome.verdict]],
     outcome.value !== null && h("p", { class: "big" }, gain(outcome.value)),
     h("p", null, basis ?? "There is nothing to compare with its own quota yet."),
     figureList([
@@ -28,21 +31,38 @@ export function outcomeCard({ gain: outcome, budget, estimate }) {
 }
 
 export const whyCard = ({ sentences }) =>
-  card({ id: "why", title: "Why this allocation?" }, h("ul", { class: "sentences" }, sentences.map((text) => h("li", null, text))));
+  card(
+    { id: "why", title: "Why this allocation?" },
+    h(
+      "ul",
+      { class: "sentences" },
+      sentences.map((text) => h("li", null, text)),
+    ),
+  );
 
 export function tradesCard({ resources }, names, pager) {
   const row = (name) =>
-    h("tr", { "data-key": name },
+    h(
+      "tr",
+      { "data-key": name },
       h("th", { scope: "row" }, name),
       tradeCells(name, resources[name]).map((content, place) => cell(COLUMNS[place], content)),
     );
-  const hint = "The market starts from the entitlement. Amounts follow its answer gradually, and in whole steps.";
-  return card({ id: "trades", title: "Trades", hint, tools: pager },
-    table(["Resource", ...COLUMNS].map((name) => column(name)), names.map(row)),
+  const hint =
+    "The market starts from the entitlement. Amounts follow its answer gradually, and in whole steps.";
+  return card(
+    { id: "trades", title: "Trades", hint, tools: pager },
+    table(
+      ["Resource", ...COLUMNS].map((name) => column(name)),
+      names.map(row),
+    ),
   );
 }
 
-function tradeCells(name, { amount, entitlement, sold, bought, price: perUnit, unit, equilibrium, bound, before }) {
+function tradeCells(
+  name,
+  { amount, entitlement, sold, bought, price: perUnit, unit, equilibrium, bound, before },
+) {
   const tidy = (value) => (value < 1e-5 * Math.max(amount, entitlement) ? 0 : value);
   const change = before === null ? 0 : tidy(Math.abs(amount - before));
   return [

@@ -14,7 +14,9 @@ import { outcomeCard, tradesCard, whyCard } from "./tenant-explanation.js";
 
 export function tenantPage(pool, tenant) {
   const path = tenantPath(pool, tenant);
-  const [amounts, performance] = ["amounts", "performance"].map((name) => new History(`${path}/history/${name}`));
+  const [amounts, performance] = ["amounts", "performance"].map(
+    (name) => new History(`${path}/history/${name}`),
+  );
   const resourceWindow = new ResourceWindow();
   const state = { span: SPANS[1] };
   let explanation = null;
@@ -46,7 +48,8 @@ export function tenantPage(pool, tenant) {
 
     view() {
       if (!explanation) {
-        const text = "This tenant gets its first amounts in the pool's next epoch. This page then fills in by itself.";
+        const text =
+          "This tenant gets its first amounts in the pool's next epoch. This page then fills in by itself.";
         return [pageHeading(tenant, [`Tenant of ${pool}`]), emptyState("waiting", "No allocation yet", text)];
       }
       const names = Object.keys(explanation.resources);
@@ -54,7 +57,11 @@ export function tenantPage(pool, tenant) {
       const published = amounts.rows.length > 0 && new Date(amounts.rows.at(-1).created_at).toLocaleString();
       const pager = () => resourceWindow.pager(names);
       return [
-        pageHeading([tenant, flags(explanation)], [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`, published], spanChoice(state)),
+        pageHeading(
+          [tenant, flags(explanation)],
+          [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`, published],
+          spanChoice(state),
+        ),
         h("div", { class: "columns uneven", id: "answers" }, outcomeCard(explanation), whyCard(explanation)),
         tradesCard(explanation, shown, pager()),
         curvesCard(pool, explanation, estimate, shown, pager()),

@@ -17,7 +17,9 @@ export const HEALTH = {
 };
 
 export function answer(id, question, [tone, headline], ...body) {
-  return h("section", { class: `card answer ${tone}`, id },
+  return h(
+    "section",
+    { class: `card answer ${tone}`, id },
     h("h2", null, question),
     h("p", { class: "headline" }, icon(tone), headline),
     body,
@@ -27,23 +29,32 @@ export function answer(id, question, [tone, headline], ...body) {
 export function healthAnswer({ health, epoch, resources }) {
   const moved = Math.max(...Object.values(resources).map((resource) => resource.movement ?? 0));
   const finding = ({ severity, text }) => h("li", { class: severity }, icon(severity), h("span", null, text));
-  return answer("health", "Is it healthy?", HEALTH[health.state],
+  return answer(
+    "health",
+    "Is it healthy?",
+    HEALTH[health.state],
     health.findings.length
       ? h("ul", { class: "findings" }, health.findings.map(finding))
       : h("p", null, "The market cleared and its answer is certified. Nothing needs attention."),
-    epoch && figureList([
-      ["Tenants", count(epoch.tenants)],
-      ["Silent", count(epoch.silent)],
-      ["Guarded", count(epoch.guarded)],
-      ["Movement", percent(moved, 2), "The largest share of a resource that changed hands in this epoch"],
-      ["Regret", number(epoch.certificate?.max_regret ?? null, 1), "The most that any tenant could still gain within its budget"],
-    ]),
+    epoch &&
+      figureList([
+        ["Tenants", count(epoch.tenants)],
+        ["Silent", count(epoch.silent)],
+        ["Guarded", count(epoch.guarded)],
+        ["Movement", percent(moved, 2), "The largest share of a resource that changed hands in this epoch"],
+        [
+          "Regret",
+          number(epoch.certificate?.max_regret ?? null, 1),
+          "The most that any tenant could still gain within its budget",
+        ],
+      ]),
   );
 }
 
 export function outcomeOf({ low, high, verdicts: { better, level, worse, unknown } }) {
-  if (worse) return ["warning", `${counted(worse, "tenant")} ${worse === 1 ? "measures" : "measure"} worse off`];
-  if (!better && !level) return ["waiting", "Too early to tell"];
+  if (worse)
+    return ["warning", `${counted(worse, "tenant")} ${worse === 1 ? "measures" : "measure"} worse off`];
+  if (!better && !level) return ["waiting", "Not measured yet"];
   if (high < 1 - MARGIN) return ["warning", "Worse off on average"];
   if (low <= 1 + MARGIN && (level || !better)) return ["level", "No clear difference yet"];
   return ["good", level || unknown ? "Nobody measures worse off" : "Yes, every tenant"];
@@ -53,15 +64,30 @@ export function outcomeAnswer(poolGain) {
   const { value, low, high, verdicts, worse_by_chance: chance } = poolGain;
   const average = [
     "On average, tenants perform ",
-    h("strong", null, `${percent(Math.round(1000 * Math.abs(value - 1)) / 1000)} ${value < 1 ? "worse" : "better"}`),
+    h(
+      "strong",
+      null,
+      `${percent(Math.round(1000 * Math.abs(value - 1)) / 1000)} ${value < 1 ? "worse" : "better"}`,
+    ),
     " than with their own quotas.",
   ];
   const caveats = [
     low < high && `The 90% interval is ${interval(poolGain, gain)}.`,
-    verdicts.worse > 0 && chance >= 0.5 && ` Noise alone could make about ${count(Math.round(chance))} look worse off.`,
+    verdicts.worse > 0 &&
+      chance >= 0.5 &&
+      ` Noise alone could make about ${count(Math.round(chance))} look worse off.`,
   ];
-  return answer("outcome", "Is everyone better off?", outcomeOf(poolGain),
-    h("p", null, value === null ? "Performance is compared with each tenant's own quota once it reports." : average),
+  return answer(
+    "outcome",
+    "Is everyone better off?",
+    outcomeOf(poolGain),
+    h(
+      "p",
+      null,
+      value === null
+        ? "A tenant's gain is measured against its reports from near its own quota. The paper learner measures none."
+        : average,
+    ),
     h("p", { class: "hint" }, caveats),
     verdictBar(verdicts),
   );

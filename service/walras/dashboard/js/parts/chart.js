@@ -16,7 +16,8 @@ export const epochLine = (name, style, rows, valueOf) => ({
 // The x that the pointer or the keyboard has chosen, by chart.
 const cursors = new Map();
 
-const known = (value) => value !== null && value !== undefined;
+// Reports may be as large as a float gets, and an axis could not span those.
+const known = (value) => value !== null && Math.abs(value) < 1e300;
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 /**
@@ -26,23 +27,55 @@ const percent = (share) => `${(100 * share).toFixed(2)}%`;
 export function chart({ id, label, series, dots = [], rules = [], x: xAxis, y: yAxis, empty }) {
   const points = [...series.flatMap((line) => line.points), ...dots];
   if (!points.some((point) => known(point.y))) return note(empty ?? "Nothing to show yet.");
-  const xs = [...new Set(series.flatMap((line) => line.points.map((point) => point.x)))].sort((a, b) => a - b);
+  const xs = [...new Set(series.flatMap((line) => line.points.map((point) => point.x)))].sort(
+    (a, b) => a - b,
+  );
   const ys = [...points, ...rules].flatMap(({ y, low, high }) => [y, low, high]).filter(known);
   const x = scaleFor(xs, { ...xAxis, tight: true });
   const y = scaleFor([...ys, ...(yAxis.include ?? [])], yAxis);
-  const frame = { x, y, left: (value) => percent(x.share(value)), top: (value) => percent(1 - y.share(value)) };
+  const frame = {
+    x,
+    y,
+    left: (value) => percent(x.share(value)),
+    top: (value) => percent(1 - y.share(value)),
+  };
   const cursor = xs.includes(cursors.get(id)) ? cursors.get(id) : null;
-  const dot = (point, kind, r) => svg("circle", { class: kind, cx: frame.left(point.x), cy: frame.top(point.y), r });
-  const marked = (line) => line.points.filter((point, place) => known(point.y) && (point.x === cursor || isolated(line.points, place)));
+  const dot = (point, kind, r) =>
+    svg("circle", { class: kind, cx: frame.left(point.x), cy: frame.top(point.y), r });
+  const marked = (line) =>
+    line.points.filter(
+      (point, place) => known(point.y) && (point.x === cursor || isolated(line.points, place)),
+    );
 
-  return h("figure", { class: "chart", id },
-    svg("svg", { class: "plot", role: "img", "aria-label": label, tabindex: 0, ...steering(id, xs, x) },
+  return h(
+    "figure",
+    { class: "chart", id },
+    svg(
+      "svg",
+      { class: "plot", role: "img", "aria-label": label, tabindex: 0, ...steering(id, xs, x) },
       svg("g", null, grid(frame, xAxis, yAxis)),
-      svg("g", null, dots.map((point) => dot(point, "dot", 2.2))),
-      svg("svg", { viewBox: "0 0 1000 1000", preserveAspectRatio: "none" }, series.map((line) => drawn(line, frame))),
-      svg("g", null, rules.map((rule) => ruled(rule, frame))),
-      cursor !== null && svg("line", { class: "cursor", x1: frame.left(cursor), x2: frame.left(cursor), y1: 0, y2: "100%" }),
-      svg("g", null, series.map((line) => marked(line).map((point) => dot(point, `point ${line.style}`, 3)))),
+      svg(
+        "g",
+        null,
+        dots.map((point) => dot(point, "dot", 2.2)),
+      ),
+      svg(
+        "svg",
+        { viewBox: "0 0 1000 1000", preserveAspectRatio: "none" },
+        series.map((line) => drawn(line, frame)),
+      ),
+      svg(
+        "g",
+        null,
+        rules.map((rule) => ruled(rule, frame)),
+      ),
+      cursor !== null &&
+        svg("line", { class: "cursor", x1: frame.left(cursor), x2: frame.left(cursor), y1: 0, y2: "100%" }),
+      svg(
+        "g",
+        null,
+        series.map((line) => marked(line).map((point) => dot(point, `point ${line.style}`, 3))),
+      ),
     ),
     legend(series, cursor ?? xAxis.rest ?? xs.at(-1), xAxis, yAxis),
   );
@@ -56,17 +89,30 @@ function grid({ x, y, left, top }, xAxis, yAxis) {
       svg("line", { class: "grid", x1: 0, x2: "100%", y1: top(tick), y2: top(tick) }),
       svg("text", { class: "tick y", x: -8, y: top(tick) }, (yAxis.tick ?? yAxis.format)(tick)),
     ]),
-    x.ticks.map((tick) => svg("text", { class: "tick x", x: left(tick), y: "100%", dy: 17 }, xAxis.format(tick))),
+    x.ticks.map((tick) =>
+      svg("text", { class: "tick x", x: left(tick), y: "100%", dy: 17 }, xAxis.format(tick)),
+    ),
   ];
 }
 
 function drawn({ style, points }, { x, y }) {
-  const place = (point, field) => `${(1000 * x.share(point.x)).toFixed(1)} ${(1000 * (1 - y.share(point[field]))).toFixed(1)}`;
+  const place = (point, field) =>
+    `${(1000 * x.share(point.x)).toFixed(1)} ${(1000 * (1 - y.share(point[field]))).toFixed(1)}`;
   const through = (run, field) => run.map((point) => place(point, field)).join("L");
   const bands = runs(points, (point) => known(point.low) && known(point.high));
-  return svg("g", { class: style },
-    svg("path", { class: "band", d: bands.map((run) => `M${through(run, "high")}L${through([...run].reverse(), "low")}Z`).join("") }),
-    svg("path", { class: "line", d: runs(points, (point) => known(point.y)).map((run) => `M${through(run, "y")}`).join("") }),
+  return svg(
+    "g",
+    { class: style },
+    svg("path", {
+      class: "band",
+      d: bands.map((run) => `M${through(run, "high")}L${through([...run].reverse(), "low")}Z`).join(""),
+    }),
+    svg("path", {
+      class: "line",
+      d: runs(points, (point) => known(point.y))
+        .map((run) => `M${through(run, "y")}`)
+        .join(""),
+    }),
   );
 }
 
@@ -90,22 +136,48 @@ function ruled({ name, x, y, low }, { left, top, ...scales }) {
   const flipped = scales.x.share(x) > 0.6;
   return [
     svg("line", { class: "rule", x1: left(x), x2: left(x), y1: 0, y2: "100%" }),
-    svg("text", { class: flipped ? "rule-name end" : "rule-name", x: left(x), dx: flipped ? -5 : 5, y: "100%", dy: low ? -5 : -19 }, name),
+    svg(
+      "text",
+      {
+        class: flipped ? "rule-name end" : "rule-name",
+        x: left(x),
+        dx: flipped ? -5 : 5,
+        y: "100%",
+        dy: low ? -5 : -19,
+      },
+      name,
+    ),
   ];
 }
 
 /** Names each line, and reads out its value at `at`. */
 function legend(series, at, xAxis, { format }) {
   const entry = ({ name, style, points }) => {
-    const point = points.reduce((best, next) => (Math.abs(next.x - at) < Math.abs(best.x - at) ? next : best));
-    return h("span", null,
-      svg("svg", { class: `swatch ${style}`, "aria-hidden": "true" }, svg("line", { class: "line", x1: 0, x2: 24, y1: 6, y2: 6 })),
+    const point = points.reduce((best, next) =>
+      Math.abs(next.x - at) < Math.abs(best.x - at) ? next : best,
+    );
+    return h(
+      "span",
+      null,
+      svg(
+        "svg",
+        { class: `swatch ${style}`, "aria-hidden": "true" },
+        svg("line", { class: "line", x1: 0, x2: 24, y1: 6, y2: 6 }),
+      ),
       name,
       h("strong", null, format(point.y ?? null)),
-      known(point.low) && known(point.high) && point.low < point.high && h("span", { class: "muted" }, `${format(point.low)} to ${format(point.high)}`),
+      known(point.low) &&
+        known(point.high) &&
+        point.low < point.high &&
+        h("span", { class: "muted" }, `${format(point.low)} to ${format(point.high)}`),
     );
   };
-  return h("figcaption", null, h("span", { class: "muted" }, `${xAxis.name} ${xAxis.format(at)}`), series.map(entry));
+  return h(
+    "figcaption",
+    null,
+    h("span", { class: "muted" }, `${xAxis.name} ${xAxis.format(at)}`),
+    series.map(entry),
+  );
 }
 
 function steering(id, xs, x) {
@@ -116,7 +188,10 @@ function steering(id, xs, x) {
     onpointermove: action(({ currentTarget, clientX }) => {
       const { left, width } = currentTarget.getBoundingClientRect();
       const wanted = x.low + ((clientX - left) / width) * (x.high - x.low);
-      cursors.set(id, xs.reduce((best, next) => (Math.abs(next - wanted) < Math.abs(best - wanted) ? next : best)));
+      cursors.set(
+        id,
+        xs.reduce((best, next) => (Math.abs(next - wanted) < Math.abs(best - wanted) ? next : best)),
+      );
     }),
     onkeydown: action((event) => {
       const place = xs.includes(cursors.get(id)) ? xs.indexOf(cursors.get(id)) : xs.length - 1;

@@ -11,15 +11,30 @@ const downloads = new Map();
 /** One of several `options`, which are [value, label] pairs. */
 export function choice(label, options, chosen, choose) {
   const button = ([value, text]) =>
-    h("button", { "data-key": value, "aria-pressed": String(value === chosen), onclick: refetching(() => choose(value)) }, text);
+    h(
+      "button",
+      {
+        "data-key": value,
+        "aria-pressed": String(value === chosen),
+        onclick: refetching(() => choose(value)),
+      },
+      text,
+    );
   return h("div", { class: "choice", role: "group", "aria-label": label }, options.map(button));
 }
 
 /** `state.span` is how many epochs the charts show. */
 export const spanChoice = (state) =>
-  h("div", { class: "labelled", id: "span" },
+  h(
+    "div",
+    { class: "labelled", id: "span" },
     "Epochs shown",
-    choice("Epochs shown", SPANS.map((span) => [span, count(span)]), state.span, (span) => (state.span = span)),
+    choice(
+      "Epochs shown",
+      SPANS.map((span) => [span, count(span)]),
+      state.span,
+      (span) => (state.span = span),
+    ),
   );
 
 /** `go(offset)` makes the handler of a button. Buttons at an end stay focusable, so the keyboard keeps its place. */
@@ -29,7 +44,9 @@ export function pager(noun, offset, size, total, go) {
     const attributes = { "aria-label": `${direction} ${noun}`, "aria-disabled": String(!possible) };
     return h("button", { ...attributes, onclick: possible && go(Math.max(target, 0)) }, icon(direction));
   };
-  return h("div", { class: "pager" },
+  return h(
+    "div",
+    { class: "pager" },
     `${count(offset + 1)}–${count(Math.min(offset + size, total))} of ${count(total)} ${noun}`,
     button("previous", offset - size),
     button("next", offset + size),
@@ -47,12 +64,17 @@ export class ResourceWindow {
 
   pager(names) {
     const go = (offset) => action(() => (this.#offset = offset));
-    return names.length > RESOURCES_SHOWN && pager("resources", this.#offset, RESOURCES_SHOWN, names.length, go);
+    return (
+      names.length > RESOURCES_SHOWN && pager("resources", this.#offset, RESOURCES_SHOWN, names.length, go)
+    );
   }
 }
 
 export function csvButton(path) {
-  const filename = `${path.split("/").filter((_, place) => place % 2).join("-")}.csv`;
+  const filename = `${path
+    .split("/")
+    .filter((_, place) => place % 2)
+    .join("-")}.csv`;
   async function save() {
     downloads.set(path, "Saving…");
     redraw();
@@ -62,5 +84,10 @@ export function csvButton(path) {
     );
     redraw();
   }
-  return h("button", { class: "quiet", title: `Download ${filename}`, onclick: save }, icon("download"), downloads.get(path) ?? "CSV");
+  return h(
+    "button",
+    { class: "quiet", title: `Download ${filename}`, onclick: save },
+    icon("download"),
+    downloads.get(path) ?? "CSV",
+  );
 }

@@ -4,7 +4,12 @@ import { h, svg } from "../dom.js";
 import { gain, interval, number, percent, quote, scaleOf, UNKNOWN } from "../format.js";
 import { icon } from "./icons.js";
 
-export const VERDICTS = { better: "Better off", level: "No clear difference", worse: "Worse off", unknown: "Not measured yet" };
+export const VERDICTS = {
+  better: "Better off",
+  level: "No clear difference",
+  worse: "Worse off",
+  unknown: "Not measured yet",
+};
 const FLAGS = {
   silent: "No recent reports, so it gets at least its entitlement",
   guarded: "It measurably did worse, so the guard holds it nearer its entitlement",
@@ -17,23 +22,36 @@ const picture = (kind, ...shapes) => svg("svg", { class: `mark ${kind}`, "aria-h
 export const badge = (tone, text, title) => h("span", { class: `badge ${tone}`, title }, icon(tone), text);
 
 export const flags = (tenant) =>
-  Object.keys(FLAGS).filter((flag) => tenant[flag]).map((flag) => badge(flag, flag, FLAGS[flag]));
+  Object.keys(FLAGS)
+    .filter((flag) => tenant[flag])
+    .map((flag) => badge(flag, flag, FLAGS[flag]));
 
 export function price(resource, perUnit, unit) {
   if (perUnit === null) return UNKNOWN;
   const { factor, per } = quote(resource, unit);
-  return perUnit * factor < 1e-12 ? "free" : [percent(perUnit * factor), h("span", { class: "muted" }, ` ${per}`)];
+  return perUnit * factor < 1e-12
+    ? "free"
+    : [percent(perUnit * factor), h("span", { class: "muted" }, ` ${per}`)];
 }
 
 /** A bar whose notch is the entitlement; it is full at twice that. */
 export function amountAgainstEntitlement(resource, amount, entitlement) {
   const scale = scaleOf(resource, Math.max(amount, entitlement));
   const scaled = (value) => number(Math.round((1e4 * value) / scale.size) / 1e4);
-  return h("div", { class: "amount" },
+  return h(
+    "div",
+    { class: "amount" },
     h("span", null, scaled(amount), h("span", { class: "muted" }, ` / ${scaled(entitlement)} ${scale.name}`)),
-    picture("bullet",
+    picture(
+      "bullet",
       svg("rect", { class: "track", width: "100%", y: 3, height: 6, rx: 3 }),
-      svg("rect", { class: "fill", width: at(amount > 0 ? amount / entitlement / 2 : 0), y: 3, height: 6, rx: 3 }),
+      svg("rect", {
+        class: "fill",
+        width: at(amount > 0 ? amount / entitlement / 2 : 0),
+        y: 3,
+        height: 6,
+        rx: 3,
+      }),
       entitlement > 0 && svg("line", { class: "notch", x1: "50%", x2: "50%", y1: 0, y2: 12 }),
     ),
   );
@@ -43,10 +61,23 @@ export function amountAgainstEntitlement(resource, amount, entitlement) {
 export function gainWithInterval(tenantGain, reach) {
   const { verdict, basis, value, low, high } = tenantGain;
   const x = (ratio) => at(0.5 + (ratio - 1) / reach / 2);
-  const detail = { measured: interval(tenantGain, gain), declared: "declared utility", predicted: "predicted" }[basis];
-  return h("div", { class: `gain ${verdict}` },
-    h("span", { class: "value", title: VERDICTS[verdict] }, icon(verdict), h("span", { class: "unseen" }, VERDICTS[verdict]), gain(value)),
-    picture("whisker",
+  const detail = {
+    measured: interval(tenantGain, gain),
+    declared: "declared utility",
+    predicted: "predicted",
+  }[basis];
+  return h(
+    "div",
+    { class: `gain ${verdict}` },
+    h(
+      "span",
+      { class: "value", title: VERDICTS[verdict] },
+      icon(verdict),
+      h("span", { class: "unseen" }, VERDICTS[verdict]),
+      gain(value),
+    ),
+    picture(
+      "whisker",
       svg("line", { class: "notch", x1: "50%", x2: "50%", y1: -6, y2: 18 }),
       low !== null && svg("line", { class: "span", x1: x(low), x2: x(high), y1: 6, y2: 6 }),
       value !== null && svg("circle", { cx: x(value), cy: 6, r: 3.5 }),
@@ -66,6 +97,12 @@ export function verdictBar(counts) {
     return svg("rect", { class: verdict, x, width: at(counts[verdict] / total), height: "100%", rx: 3 });
   });
   const entry = (verdict) =>
-    h("li", { class: verdict }, icon(verdict), h("strong", null, number(counts[verdict])), VERDICTS[verdict].toLowerCase());
+    h(
+      "li",
+      { class: verdict },
+      icon(verdict),
+      h("strong", null, number(counts[verdict])),
+      VERDICTS[verdict].toLowerCase(),
+    );
   return h("div", { class: "verdicts" }, picture("stack", segments), h("ul", null, occurring.map(entry)));
 }

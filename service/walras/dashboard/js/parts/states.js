@@ -5,14 +5,22 @@ import { icon } from "./icons.js";
 
 const TITLES = { 0: "Walras cannot be reached", 403: "This token may not see that", 404: "Not found" };
 
-export const sentence = (text) => text.replace(/^./, (first) => first.toUpperCase()).replace(/([^.])$/, "$1.");
+export const sentence = (text) =>
+  text.replace(/^./, (first) => first.toUpperCase()).replace(/([^.])$/, "$1.");
 
 export const loading = () => h("p", { class: "loading", role: "status" }, "Loading…");
 
 export const note = (text) => h("p", { class: "note" }, text);
 
 export function emptyState(symbol, title, text, ...more) {
-  return h("section", { class: "card state", id: "state" }, icon(symbol), h("h2", null, title), h("p", null, text), more);
+  return h(
+    "section",
+    { class: "card state", id: "state" },
+    icon(symbol),
+    h("h2", null, title),
+    h("p", null, text),
+    more,
+  );
 }
 
 /** A command to paste into a terminal. */
@@ -31,12 +39,16 @@ export function failure(error) {
     refused ? "warning" : "critical",
     TITLES[error.status] ?? "Something went wrong",
     sentence(error.message),
-    refused ? h("a", { class: "button", href: "#/" }, "Go to the start") : h("p", null, "This page keeps trying."),
+    refused
+      ? h("a", { class: "button", href: "#/" }, "Go to the start")
+      : h("p", null, "This page keeps trying."),
   );
 }
 
 export const staleNotice = (error) =>
-  h("p", { class: "stale", id: "stale", role: "alert" },
+  h(
+    "p",
+    { class: "stale", id: "stale", role: "alert" },
     icon("warning"),
     `${sentence(error.message)} What you see may be out of date; this page keeps trying.`,
   );

@@ -5,7 +5,9 @@ export const brand = () =>
   h("a", { class: "brand", href: "#/" }, h("img", { src: "dashboard/icon.svg", alt: "" }), "Walras");
 
 export function topBar(caller, page, offline, signOut) {
-  return h("header", { class: "top-bar" },
+  return h(
+    "header",
+    { class: "top-bar" },
     brand(),
     h("nav", { "aria-label": "Breadcrumb" }, caller && page && crumbs(caller, page)),
     h("span", { class: offline ? "live offline" : "live", role: "status" }, offline ? "Offline" : "Live"),
