@@ -8,22 +8,21 @@ import math
 
 from walras.arrays import Floats
 from walras.learning.safe.compiled import Record, routine
-from walras.learning.safe.memory import FAILED, NEVER_FAILED, PROVEN, SUSPECT
+from walras.learning.safe.memory import FAILED, NEVER_FAILED, PROVEN, QUOTA, SUSPECT
 
 # A run of failures is believed once crashes alone would produce it less often than this.
-COINCIDENCE = 0.003
-MAX_RUN = 6.0
-# Crashes are counted over about this many observations.
-CRASH_MEMORY = 200.0
+COINCIDENCE, MAX_RUN = 0.003, 6.0
+# Crashes are counted over about this many observations, and as if this many more had gone well.
+CRASH_MEMORY, BENEFIT_OF_DOUBT = 200.0, 10.0
 # Amounts that differ by less than this, in units of the scale, are the same.
 SAME_AMOUNT = 1e-6
 
 
 @routine
 def convincing_run(tenant: Record) -> float:
-    """How many failures it takes to rule out chance: one, for a tenant that never crashes."""
-    rate = min(tenant.crashes / (tenant.reports + 10), 0.5)
-    return 1.0 if rate < COINCIDENCE / 10 else min(math.ceil(math.log(COINCIDENCE) / math.log(rate)), MAX_RUN)
+    """How many failures it takes to rule out chance: one, for a tenant that does not crash."""
+    rate = min(max(tenant.crashes / (tenant.reports + BENEFIT_OF_DOUBT), COINCIDENCE / 2), 0.5)
+    return min(math.ceil(math.log(COINCIDENCE) / math.log(rate)), MAX_RUN)
 
 
 @routine
@@ -38,11 +37,20 @@ def note_success(tenant: Record, marks: Floats, bundle: Floats) -> None:
     if refuted and not standing:
         tenant.crashes += 1
         tenant.strikes = tenant.fall = 0.0
-    if tenant.failing == 1:
-        tenant.crashes += 1
-    tenant.failing = 0.0
-    tenant.crashes *= 1 - 1 / CRASH_MEMORY
+    tenant.crashes = (tenant.crashes + tenant.failing) * (1 - 1 / CRASH_MEMORY)
     tenant.reports += 1 - tenant.reports / CRASH_MEMORY
+    tenant.failing = tenant.fresh_strikes = 0.0
+
+
+@routine
+def note_crash(tenant: Record, marks: Floats, is_news: bool) -> None:
+    """A failure on proven ground. Those just before it were then no proof of a cliff either."""
+    tenant.failing += is_news
+    if is_news and tenant.fresh_strikes > 0:
+        tenant.strikes -= tenant.fresh_strikes
+        tenant.fresh_strikes = 0.0
+        for j in range(marks.shape[1] if tenant.strikes <= 0 else 0):
+            marks[FAILED, j] = NEVER_FAILED
 
 
 @routine
@@ -55,6 +63,7 @@ def blame(tenant: Record, marks: Floats, bundle: Floats, quota: Floats, fall: fl
             blamed = True
     if blamed:
         tenant.strikes += 1
+        tenant.fresh_strikes += 1
         tenant.fall = max(tenant.fall, fall)
     return blamed
 
@@ -69,13 +78,22 @@ def is_unproven(marks: Floats, bundle: Floats) -> bool:
 
 
 @routine
-def wall_off_suspect(tenant: Record, marks: Floats, quota: Floats) -> None:
+def lacks_any(marks: Floats, bundle: Floats) -> bool:
+    """Whether the bundle has none at all of a resource that the tenant has never worked without."""
+    lacking = False
+    for j in range(marks.shape[1]):
+        lacking |= bundle[j] == 0 < marks[PROVEN, j]
+    return lacking
+
+
+@routine
+def wall_off_suspect(tenant: Record, marks: Floats) -> None:
     """A bundle that used to work no longer does, and the own quota still does: stay halfway from it."""
-    for j in range(len(quota)):
-        if marks[SUSPECT, j] < quota[j] - SAME_AMOUNT:
+    for j in range(marks.shape[1]):
+        if marks[SUSPECT, j] < marks[QUOTA, j] - SAME_AMOUNT:
             marks[FAILED, j] = marks[SUSPECT, j]
-            marks[PROVEN, j] = (marks[SUSPECT, j] + quota[j]) / 2
-        elif marks[SUSPECT, j] > quota[j] + SAME_AMOUNT:
+            marks[PROVEN, j] = (marks[SUSPECT, j] + marks[QUOTA, j]) / 2
+        elif marks[SUSPECT, j] > marks[QUOTA, j] + SAME_AMOUNT:
             marks[FAILED, j] = NEVER_FAILED
     tenant.strikes = max(2.0, convincing_run(tenant))
-    tenant.fall = 1 - tenant.check_shift
+    tenant.fall = math.inf

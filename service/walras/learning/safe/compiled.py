@@ -1,15 +1,17 @@
-"""How the kernels are compiled."""
+"""How the kernel is compiled."""
 
 from typing import Any
 
 from numba import njit
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Called by the kernel alone and cached as part of it. They allocate nothing, so need no reference counts.
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
-# A row of a structured array, whose fields a kernel reads and writes as attributes.
+# A row of a structured array, whose fields compiled code reads and writes as attributes.
 Record = Any
 
 kernel = njit(cache=True, **_OPTIONS)
-# Called by kernels alone and cached as part of them. It allocates nothing, so it needs no reference counts.
-routine = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
+routine = njit(**_INNER)
+inlined = njit(forceinline=True, **_INNER)

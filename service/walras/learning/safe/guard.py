@@ -6,17 +6,22 @@ import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.learning.interface import Memory, Situation
-from walras.learning.safe import update as kernel
-from walras.learning.safe.belief import Belief
+from walras.learning.safe.exchange import BASELINE, BASELINE_WEIGHT, CONVINCING_RUN, NOISE
 from walras.learning.safe.judging import FAILURE_DEVIATIONS
-from walras.learning.safe.memory import FAILED, PROVEN, ledger_of
+from walras.learning.safe.memory import FAILED, PROVEN, RESTRAINT, Ledger, ledger_of
 
 # A tenant goes at most this part of its own quota, or one step, under what it has been seen to work with.
-STRIDE = 0.25
+STRIDE = 0.35
+# Resources take turns at that, so that a failure has one culprit. In a wide pool, one in this many goes.
+RESOURCES_PER_TURN = 4
+# A resource waits for a turn once what is held is within this part of a stride of the least proven amount.
+NEAR = 0.1
 # The guard acts on a loss of this many standard errors, measured over at least this many observations.
 SIGNIFICANCE, MIN_RECENT = 1.5, 3.0
 # It then takes back this part of what the tenant traded away, and lets go again by RELEASE in each epoch.
 PULL, RELEASE = 0.5, 0.01
+# It lets go this fast of a tenant that measurably gains.
+QUICK_RELEASE = 0.1
 # A baseline of less weight than this is no measurement.
 MIN_BASELINE = 0.3
 
@@ -30,44 +35,60 @@ class Protection:
     measured_gain_error: Floats
 
 
-def protect(memory: Memory, situation: Situation, belief: Belief) -> Protection:
+def protect(memory: Memory, situation: Situation, summary: Floats, rng: np.random.Generator) -> Protection:
     """Updates the restraint in `memory`."""
-    ledger, quota = ledger_of(memory), situation.own_quota
+    ledger, quota, scale = ledger_of(memory), situation.own_quota, memory["scale"]
     silent = (ledger["last_heard"] == 0) | (situation.epoch - ledger["last_heard"] >= situation.silent_after)
-    gain, error = _measured_gain(ledger, belief.posterior.summary)
-    _restrain(ledger, situation, gain, error)
+    gain, error = _measured_gain(ledger, summary)
+    restraint = memory["marks"][:, RESTRAINT]
+    _restrain(restraint, ledger, situation, gain, error)
 
-    proven = np.minimum(np.where(memory["scale"] > 0, memory["marks"][:, PROVEN], 0) * memory["scale"], quota)
-    cautious = np.maximum(proven - np.maximum(STRIDE * quota, situation.step), 0)
-    kept = np.where(ledger["check_from"] > 0, 1.0, ledger["restraint"])[:, None] * quota
-    guarding = np.maximum(kept, proven * _walls(memory, belief.posterior.summary))
+    proven = np.minimum(np.where(scale > 0, memory["marks"][:, PROVEN], 0) * scale, quota)
+    kept = np.where(ledger["check_from"][:, None] > 0, 1.0, restraint) * quota
+    guarding = np.maximum(kept, proven * _walls(memory, summary))
     binds = (guarding > situation.minimum) & (situation.held <= guarding + 2 * RELEASE * quota)
-    floor = np.where(silent[:, None], quota, np.maximum(cautious, guarding))
-    return Protection(floor, silent, binds.any(axis=1) & ~silent, gain, error)
+    floor = np.maximum(_frontier(proven, np.maximum(guarding, situation.minimum), situation, rng), guarding)
+    return Protection(
+        np.where(silent[:, None], quota, floor), silent, binds.any(axis=1) & ~silent, gain, error
+    )
 
 
-def _measured_gain(ledger: np.ndarray, summary: Floats) -> tuple[Floats, Floats]:
+def _frontier(proven: Floats, barred: Floats, situation: Situation, rng: np.random.Generator) -> Floats:
+    """The least that a tenant may try next. The resources that it holds least ever of draw lots for a turn."""
+    stride = np.maximum(STRIDE * situation.own_quota, situation.step)
+    waiting = (situation.held <= proven + NEAR * stride) & (proven > barred)
+    lots = rng.random(proven.shape) + ~waiting
+    last_winner = (proven.shape[1] - 1) // RESOURCES_PER_TURN
+    its_turn = lots <= np.sort(lots, axis=1)[:, last_winner, None]
+    further = np.maximum(proven - stride, 0)
+    return np.where(its_turn, further, np.clip(situation.held, further, proven))
+
+
+def _measured_gain(ledger: Ledger, summary: Floats) -> tuple[Floats, Floats]:
     """Recent scores over those measured at the own quota, and the standard error of that ratio."""
-    baseline, weight = summary[:, kernel.BASELINE], summary[:, kernel.BASELINE_WEIGHT]
-    recent = ledger["recent_weight"]
+    baseline, weight, recent = summary[:, BASELINE], summary[:, BASELINE_WEIGHT], ledger["recent_weight"]
     recent = np.where((recent > 0) & (weight > MIN_BASELINE) & (baseline > 0), recent, np.nan)
-    gain = ledger["recent_sum"] / recent / baseline
-    return gain, np.sqrt(summary[:, kernel.NOISE] * (1 / recent + 1 / np.maximum(weight, MIN_BASELINE)))
+    gain = np.maximum(ledger["recent_sum"], 0) / recent / baseline
+    return gain, np.sqrt(summary[:, NOISE] * (1 / recent + np.maximum(gain, 1) ** 2 / weight))
 
 
-def _restrain(ledger: np.ndarray, situation: Situation, gain: Floats, error: Floats) -> None:
-    quota = situation.own_quota
+def _restrain(restraint: Floats, ledger: Ledger, situation: Situation, gain: Floats, error: Floats) -> None:
+    """Changes `restraint` (n, m) in place."""
     reported = ledger["last_heard"] == situation.epoch
-    losing = reported & (gain < 1 - SIGNIFICANCE * error) & (ledger["recent_weight"] >= MIN_RECENT)
-    kept = np.divide(situation.held, quota, out=np.ones_like(quota), where=quota > 0).min(axis=1, initial=1)
-    released = np.maximum(ledger["restraint"] - RELEASE * reported, 0)
-    ledger["restraint"] = np.where(losing, np.maximum(kept + PULL * (1 - kept), released), released)
-    ledger["recent_sum"][losing] = ledger["recent_weight"][losing] = 0
+    measured = reported & (ledger["recent_weight"] >= MIN_RECENT)
+    release = np.where(measured & (gain > 1 + SIGNIFICANCE * error), QUICK_RELEASE, RELEASE) * reported
+    restraint[:] = np.maximum(restraint - release[:, None], 0)
+    losing = measured & (gain < 1 - SIGNIFICANCE * error)
+    if losing.any():
+        quota = situation.own_quota[losing]
+        kept = np.divide(situation.held[losing], quota, out=np.ones_like(quota), where=quota > 0)
+        restraint[losing] = np.maximum(restraint[losing], (kept + PULL * (1 - kept)) * (kept < 1))
+        ledger["recent_sum"][losing] = ledger["recent_weight"][losing] = 0
 
 
 def _walls(memory: Memory, summary: Floats) -> Mask:
     """Where failures stand that neither crashes nor noise, as they are known by now, explain."""
     ledger = ledger_of(memory)
-    beyond_noise = ledger["fall"] > FAILURE_DEVIATIONS * np.sqrt(summary[:, kernel.NOISE])
-    believed = beyond_noise & (ledger["strikes"] >= summary[:, kernel.CONVINCING_RUN])
+    beyond_noise = ledger["fall"] > FAILURE_DEVIATIONS * np.sqrt(summary[:, NOISE])
+    believed = beyond_noise & (ledger["strikes"] >= summary[:, CONVINCING_RUN])
     return (memory["marks"][:, FAILED] >= 0) & believed[:, None]

@@ -25,8 +25,9 @@ class SafeLearner:
         self, memory: Memory, situation: Situation, reports: Reports, rng: np.random.Generator
     ) -> tuple[Proposal, Memory]:
         memory = memories.working_copy(memory, situation)
-        belief = learn(memory, situation, reports, probes_around(situation, memory["scale"]))
-        protection = protect(memory, situation, belief)
+        held = memories.likely_bundle(memory, situation)
+        belief = learn(memory, situation, reports, held, probes_around(held), weights=True)
+        protection = protect(memory, situation, belief.posterior.summary, rng)
         proposal = Proposal(
             utilities=sample(memory, situation, belief, rng),
             floor=protection.floor,

@@ -1,6 +1,9 @@
 """What is remembered of each tenant. Its size depends on the number of resources alone."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from walras.arrays import Floats, Ints
 from walras.learning.interface import Memory, Situation
@@ -14,6 +17,7 @@ LEDGER = np.dtype(
             "reference",  # the feedback that scores 1; 0 until a report sets it
             "last_heard",  # the epoch that took the latest report; 0 if there was none
             "last_measured",  # the epoch that the latest observation measured
+            "quota_since",  # the epoch in which the own quota last changed
             "cells",  # how many are in use
             "noise_sum",  # squared relative errors of one report
             "noise_count",
@@ -21,6 +25,7 @@ LEDGER = np.dtype(
             "crashes",
             "failing",  # failures in a row
             "strikes",  # failures that speak for the present walls
+            "fresh_strikes",  # those of them that no success has followed yet
             "fall",  # the deepest of them, relative to what was expected
             "low_sum",  # CUSUM of scores under the forecast, and the run that built it
             "low_ratio",
@@ -36,15 +41,18 @@ LEDGER = np.dtype(
             "wander",  # smoothed product of each error with the trend before it
             "recent_sum",  # faded scores
             "recent_weight",
-            "restraint",  # the share of its own quota that the guard makes the tenant keep
         )
     ]
 )
 
+Ledger = NDArray[Any]
+
 # Columns of a cell after its bundle.
 SCORE, WEIGHT = -2, -1
-# Rows of `marks`, in units of `scale`.
-PROVEN, FAILED, SUSPECT = range(3)
+# Rows of `marks`. Amounts, in units of the scale: the least that worked, the most that failed, the bundle
+# under a check, the own quota, and that before `quota_since`. Then the observations away from the own quota,
+# and the share of the own quota that the guard makes the tenant keep.
+PROVEN, FAILED, SUSPECT, QUOTA, FORMER_QUOTA, EXPERIENCE, RESTRAINT, MARKS = range(8)
 NEVER_PROVEN, NEVER_FAILED = np.inf, -1.0
 
 # Enough cells to tell a slope and a bend in every resource apart.
@@ -56,8 +64,8 @@ MAX_SHARE = 1e4
 
 
 def blank(tenants: int, resources: int) -> Memory:
-    marks = np.full((tenants, 3, resources), NEVER_FAILED)
-    marks[:, PROVEN] = NEVER_PROVEN
+    marks = np.zeros((tenants, MARKS, resources))
+    marks[:, PROVEN], marks[:, FAILED] = NEVER_PROVEN, NEVER_FAILED
     return {
         "ledger": np.zeros((tenants, len(LEDGER))),
         "scale": np.zeros((tenants, resources)),  # the amount that counts as 1 in `cells` and `marks`
@@ -80,35 +88,56 @@ def with_resources(memory: Memory, old_column: Ints) -> Memory:
     kept = np.take_along_axis(memory["cells"], heaviest[:, : result["cells"].shape[1], None], axis=1)
     result["cells"][:, : kept.shape[1], new] = kept[:, :, old]
     result["cells"][:, : kept.shape[1], SCORE:] = kept[:, :, SCORE:]
+    result["marks"][:, PROVEN, old_column < 0] = np.where(kept[:, :1, WEIGHT] > 0, 0, NEVER_PROVEN)
     result["ledger"][:] = memory["ledger"]
     ledger_of(result)["cells"] = (kept[:, :, WEIGHT] > 0).sum(axis=1)
     return result
 
 
-def ledger_of(memory: Memory) -> np.ndarray:
+def ledger_of(memory: Memory) -> Ledger:
     """The ledger (n,) with named fields; a view."""
     return memory["ledger"].view(LEDGER)[:, 0]
 
 
 def working_copy(memory: Memory, situation: Situation) -> Memory:
-    """A copy that may be changed, counted in a scale that suits the present entitlements."""
+    """A copy that may be changed, brought up to date with the entitlements."""
     copy = {name: np.array(array, order="C") for name, array in memory.items()}
-    scale, wanted = copy["scale"], _natural_scale(situation)
+    _rescale(copy, _natural_scale(situation))
+    marks, quota = copy["marks"], shares_of(situation.own_quota, copy["scale"])
+    changed = (marks[:, QUOTA] != quota).any(axis=1)
+    marks[changed, FORMER_QUOTA], marks[changed, QUOTA] = marks[changed, QUOTA], quota[changed]
+    ledger_of(copy)["quota_since"][changed] = situation.epoch
+    return copy
+
+
+def _rescale(memory: Memory, wanted: Floats) -> None:
+    scale, cells = memory["scale"], memory["cells"]
     stale = (wanted > 0) & ((wanted > SCALE_SLACK * scale) | (scale > SCALE_SLACK * wanted))
     rows = np.flatnonzero(stale.any(axis=1))
     if len(rows):
         fresh = np.where(stale[rows], wanted[rows], scale[rows])
         factor = np.divide(scale[rows], fresh, out=np.ones_like(fresh), where=scale[rows] > 0)[:, None]
-        copy["cells"][rows, :, :SCORE] = np.minimum(copy["cells"][rows, :, :SCORE] * factor, MAX_SHARE)
-        copy["marks"][rows] *= factor
+        cells[rows, :, :SCORE] = np.minimum(cells[rows, :, :SCORE] * factor, MAX_SHARE)
+        memory["marks"][rows, :EXPERIENCE] *= factor
         scale[rows] = fresh
-    return copy
+
+
+def likely_bundle(memory: Memory, situation: Situation) -> Floats:
+    """What the tenant holds, in units of the scale, but carried along with an own quota that just changed."""
+    held, marks = shares_of(situation.held, memory["scale"]), memory["marks"]
+    changed = ledger_of(memory)["quota_since"] == situation.epoch
+    if changed.any():
+        quota, former = marks[changed, QUOTA], marks[changed, FORMER_QUOTA]
+        growth = np.divide(quota, former, out=np.ones_like(quota), where=former > 0)
+        moved = np.maximum(held[changed] * growth, quota * (former == 0))
+        held[changed] = np.minimum(moved, shares_of(situation.limit, memory["scale"])[changed])
+    return held
 
 
 def shares_of(amounts: Floats, scale: Floats) -> Floats:
     """Amounts in units of the scale; 0 of a resource that has never existed."""
     with np.errstate(over="ignore"):
-        return np.minimum(amounts / np.where(scale > 0, scale, np.inf), MAX_SHARE)
+        return np.minimum(amounts / np.where(scale > 0, scale, 1.0), MAX_SHARE * (scale > 0))
 
 
 def _natural_scale(situation: Situation) -> Floats:

@@ -23,7 +23,7 @@ LEVEL_SPREAD = 0.7
 ELASTICITY = 0.75  # 1% more of everything gives about this many percent more
 ALL_WEIGHTS_SPREAD = 0.3
 WEIGHT_SPREAD = 0.9
-BEND_CENTRE, ALL_BENDS_SPREAD, BEND_SPREAD = -1.3, 1.2, 0.8
+BEND_CENTRE, ALL_BENDS_SPREAD, BEND_SPREAD = -2.0, 1.2, 0.8
 SYNERGY_CENTRE, SYNERGY_SPREAD = -0.5, 1.5
 DECLARED_WEIGHT_SPREAD = 1.2
 
@@ -33,7 +33,7 @@ MAX_EXPONENT = 3.0
 TINY_RHO = 1e-6
 
 # Rows of a form: the parameters decoded once, for use at many bundles.
-WEIGHTS, BENDS, OVERALL = range(3)
+WEIGHTS, BENDS, OVERALL, FORM_ROWS = range(4)
 
 
 @routine

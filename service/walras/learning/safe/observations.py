@@ -11,8 +11,11 @@ from walras.learning.safe.memory import shares_of
 
 # Scores are cut off here. A tenant whose reports stay this far from its reference starts afresh.
 MAX_SCORE = 1e6
+# A score under this part of its forecast is a job that did not run.
+NOTHING = 0.02
 # Among repeated measurements, one this many median deviations from the median is an outlier.
 OUTLIER_DEVIATIONS = 5.0
+ANCHOR_CHOICES = 9
 
 
 class Observations(NamedTuple):
@@ -25,7 +28,8 @@ class Observations(NamedTuple):
     count: Floats  # (k,), the reports behind it
 
 
-def observations_of(reports: Reports, scale: Floats, minimize: Mask) -> Observations:
+def observations_of(reports: Reports, scale: Floats, minimize: Mask, unanchored: Mask) -> Observations:
+    """A tenant that is `unanchored` (n,) has no reference yet, and will take it from its first observation."""
     order = np.argsort(reports.tenant, kind="stable")
     tenant, epoch = reports.tenant[order], reports.epoch[order].astype(np.int64)
     bundle = shares_of(reports.amounts[order], scale[tenant])
@@ -39,7 +43,8 @@ def observations_of(reports: Reports, scale: Floats, minimize: Mask) -> Observat
         value, count = _robust_means(value, opens)
         tenant, epoch, bundle = tenant[opens], epoch[opens], bundle[opens]
     first = np.searchsorted(tenant, np.arange(len(scale) + 1))
-    return Observations(first, epoch, np.ascontiguousarray(bundle), value, count)
+    order = _typical_first(first, tenant, value, unanchored)
+    return Observations(first, epoch[order], np.ascontiguousarray(bundle[order]), value[order], count[order])
 
 
 @routine
@@ -56,6 +61,21 @@ def rescaled(reference: float, ratio: float) -> float:
     """The reference under which scores are `ratio` times smaller."""
     result = reference * ratio if reference > 0 else reference / ratio
     return result if 0 < abs(result) < np.inf else reference
+
+
+def _typical_first(first: Ints, tenant: Ints, value: Floats, unanchored: Mask) -> Ints:
+    """An order in which an unanchored tenant begins with the median of its first few values."""
+    order = np.arange(len(value))
+    starts = first[:-1][unanchored & (np.diff(first) > 2)]
+    if len(starts):
+        sizes = np.minimum(first[tenant[starts] + 1] - starts, ANCHOR_CHOICES)
+        offsets = np.arange(ANCHOR_CHOICES)
+        choices = np.where(
+            offsets < sizes[:, None], value.take(starts[:, None] + offsets, mode="clip"), np.inf
+        )
+        medians = starts + np.argsort(choices, axis=1, kind="stable")[np.arange(len(starts)), sizes // 2]
+        order[starts], order[medians] = medians, starts
+    return order
 
 
 def _robust_means(values: Floats, opens: Mask) -> tuple[Floats, Floats]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.learning.safe import model
-from walras.learning.safe.compiled import routine
+from walras.learning.safe.compiled import inlined, routine
 from walras.learning.safe.memory import SCORE, WEIGHT
 
 # The Brownian motion's standard deviation over one entitlement, relative to that resource's contribution.
-ROUGHNESS = 0.15
+ROUGHNESS = 0.08
 # No cell is trusted beyond this relative error, since it averages over slightly different bundles.
 CELL_ERROR = 0.002
 # This share of the noise variance grows with the score; the rest is the same at every bundle.
@@ -31,27 +31,29 @@ class Fit(NamedTuple):
     rows: Floats  # (r, m + 2), laid out like cells
     parameters: Floats  # (p,), where the model is linearised
     form: Floats  # (3, m or more), the same decoded
-    centre: Floats  # (m,), 1 where the tenant can hold the resource, else 0
+    centre: Floats  # (m,), the bundle whose score is the level
     modelled: Floats  # (r,), the model's score
     gradient: Floats  # (r, p)
     clock: Floats  # (r, m), the time of each Brownian motion
     factor: Floats  # (r, r), lower triangular, with reciprocals on the diagonal
     surprise: Floats  # (r,), each row's standardised error given the rows before it
-    spare: Floats  # (2, r or more)
+    pull: Floats  # (r,), scratch
+    step: Floats  # (p,), towards better parameters
 
     @classmethod
     def sized(cls, rows: int, resources: int, parameters: int) -> "Fit":
         return cls(
             np.zeros((rows, resources + 2)),
             np.zeros(parameters),
-            np.zeros((3, max(resources, model.SHARED_PARAMETERS))),
+            np.zeros((model.FORM_ROWS, max(resources, model.SHARED_PARAMETERS))),
             np.zeros(resources),
             np.zeros(rows),
             np.zeros((rows, parameters)),
             np.zeros((rows, resources)),
             np.zeros((rows, rows)),
             np.zeros(rows),
-            np.zeros((2, max(rows, parameters))),
+            np.zeros(rows),
+            np.zeros(parameters),
         )
 
 
@@ -73,9 +75,9 @@ def forecast(fit: Fit, row: int, known: int, rho: float) -> tuple[float, float]:
 def condition(fit: Fit, row: int, known: int) -> tuple[float, float]:
     """How far the first `known` rows shift a linearised row's mean, and the variance that they leave."""
     factor = fit.factor
-    mean, variance = 0.0, prior_covariance(fit, row, row)
+    mean, variance = 0.0, _prior_covariance(fit, row, row)
     for other in range(known):
-        entry = prior_covariance(fit, row, other)
+        entry = _prior_covariance(fit, row, other)
         for k in range(other):
             entry -= factor[row, k] * factor[other, k]
         entry *= factor[other, other]
@@ -94,7 +96,7 @@ def admit(fit: Fit, row: int, mean: float, variance: float, noise: float) -> Non
     fit.surprise[row] = (fit.rows[row, SCORE] - mean) * fit.factor[row, row]
 
 
-@routine
+@inlined
 def noise_scale(fit: Fit, score: float) -> float:
     """What turns the relative noise variance into that of a report with this expected score."""
     return (
@@ -102,8 +104,8 @@ def noise_scale(fit: Fit, score: float) -> float:
     )
 
 
-@routine
-def prior_covariance(fit: Fit, a: int, b: int) -> float:
+@inlined
+def _prior_covariance(fit: Fit, a: int, b: int) -> float:
     total = 0.0
     for k in range(fit.gradient.shape[1]):
         total += fit.gradient[a, k] * fit.gradient[b, k]
@@ -113,18 +115,9 @@ def prior_covariance(fit: Fit, a: int, b: int) -> float:
 
 
 @routine
-def covariance(fit: Fit, a: int, b: int, known: int) -> float:
-    """The posterior covariance of two rows that were forecast from the first `known`."""
-    total = prior_covariance(fit, a, b)
-    for k in range(known):
-        total -= fit.factor[a, k] * fit.factor[b, k]
-    return total
-
-
-@routine
-def improve(fit: Fit, known: int, target: Floats) -> float:
-    """Put a Gauss-Newton step into `target`, and return how far away the most probable parameters are."""
-    pull = fit.spare[0]
+def plan_step(fit: Fit, known: int) -> float:
+    """Find the Gauss-Newton step, and return how far away the most probable parameters are."""
+    pull, target = fit.pull, fit.step
     size = len(fit.parameters)
     for k in range(size):
         target[k] = 0.0
@@ -146,7 +139,7 @@ def improve(fit: Fit, known: int, target: Floats) -> float:
     return distance
 
 
-@routine
+@inlined
 def _linearise(fit: Fit, row: int, rho: float) -> None:
     m = len(fit.centre)
     bundle, gradient = fit.rows[row], fit.gradient[row]
