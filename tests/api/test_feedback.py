@@ -133,5 +133,6 @@ def test_a_new_family_is_fitted_to_the_old_reports(pool):
     ok(pool.put("/tenants/a", {"utility": {"family": "linear"}}))
     pool.epoch()
     estimate = ok(pool.get("/tenants/a/estimate"))
-    assert estimate["observations"] == 60
-    assert 4 < estimate["theta"]["gpu"]["value"] / estimate["theta"]["cpu"]["value"] < 6
+    assert (estimate["observations"], estimate["shape"]) == (60, "linear")
+    slopes = estimate["marginal_value"]
+    assert 4 < slopes["gpu"]["value"] / slopes["cpu"]["value"] < 6

@@ -44,7 +44,7 @@ def test_the_examples_work_in_page_order_and_answer_as_described(http):
         response = http.request(method, path.format(**values), json=body)
         assert response.is_success, (method, path, response.text)
         described = each["responses"][str(response.status_code)]
-        if response.headers.get("content-type") == "application/json":
+        if response.content and response.headers["content-type"] == "application/json":
             schema = described["content"]["application/json"]["schema"] | {"components": spec["components"]}
             jsonschema.Draft202012Validator(schema).validate(response.json())
 

@@ -57,7 +57,7 @@ class Service:
                 part.close()
 
     def _take_in(self, batch: list[Submission]) -> list[Receipt | Refusal]:
-        with self.store.write() as connection:
+        with self.store.write(reserved=True) as connection:
             results = take_in(connection, self.store.lookups, batch)
         receipts = [result for result in results if isinstance(result, Receipt)]
         self.metrics.accepted.inc(sum(receipt.accepted for receipt in receipts))

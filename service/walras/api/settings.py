@@ -28,7 +28,10 @@ class Settings(BaseModel, frozen=True, extra="forbid"):
     )
     epoch_workers: int = Field(default=2, ge=1, le=64, description="timed epochs begun at once")
     database_connections: int = Field(
-        default=10, ge=2, le=1000, description="connections kept open; up to twice as many under load"
+        default=10,
+        ge=2,
+        le=1000,
+        description="connections kept open; under load, up to twice as many and five more",
     )
     cache_mb: int = Field(default=512, ge=1, description="MiB for cached states, configurations and epochs")
     public_metrics: bool = Field(default=False, description="serve /metrics without a token")

@@ -19,6 +19,7 @@ from walras.store.errors import Code, Refusal
 T = TypeVar("T")
 
 PATIENCE = 30  # seconds to wait for a lock or a free connection
+_RESERVED_CONNECTIONS = 5
 _FAILURES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _POSTGRES_OPTIONS = {
     "application_name": "walras",
@@ -33,7 +34,9 @@ class Database:
     def __init__(self, url: str, connections: int = 10) -> None:
         self.url = _parsed(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._engine = _engine(self.url, connections)
+        self._engine = _engine(self.url, connections, overflow=connections)
+        # For reports, allocations and probes, which must not queue behind edits that wait for a lock.
+        self._reserved = _engine(self.url, _RESERVED_CONNECTIONS, overflow=0)
         # SQLite has one writer. Its own way of waiting is to sleep and retry, which a lock does better.
         self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
 
@@ -52,15 +55,19 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """One consistent snapshot, which holds up no writer."""
         begin = "BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-        with _refusing_failures(), self._begun(begin) as connection:
+        with _refusing_failures(), _begun(self._engine, begin) as connection:
             yield connection
             connection.commit()
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def write(self, reserved: bool = False) -> Iterator[Connection]:
         """A transaction that is on disk once the block ends, or undone if it raises."""
         begin = "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
-        with _refusing_failures(), self._turn, self._begun(begin) as connection:
+        with (
+            _refusing_failures(),
+            self._turn,
+            _begun(self._reserved if reserved else self._engine, begin) as connection,
+        ):
             yield connection
             connection.commit()
 
@@ -71,7 +78,11 @@ class Database:
             with self.write() as connection:
                 yield connection
             return
-        with _refusing_failures(), self._turn, self._begun("PRAGMA foreign_keys = OFF") as connection:
+        with (
+            _refusing_failures(),
+            self._turn,
+            _begun(self._engine, "PRAGMA foreign_keys = OFF") as connection,
+        ):
             connection.detach()
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -80,29 +91,31 @@ class Database:
     def ask(self, question: Callable[[Connection], T]) -> T:
         """Read outside any transaction, which saves two round trips. `question` may be put twice."""
         with _refusing_failures():
-            with self._engine.connect() as connection:
+            with self._reserved.connect() as connection:
                 try:
                     return question(connection)
                 except exc.DBAPIError as error:
                     if not error.connection_invalidated:
                         raise
-            with self._engine.connect() as connection:
+            with self._reserved.connect() as connection:
                 return question(connection)
 
     def close(self) -> None:
         self._engine.dispose()
+        self._reserved.dispose()
 
-    def _begun(self, begin: str, again: bool = True) -> Connection:
-        """BEGIN doubles as the test of a pooled connection, which a database restart may have cut."""
-        connection = self._engine.connect()
-        try:
-            connection.exec_driver_sql(begin)
-        except exc.DBAPIError as error:
-            connection.close()
-            if again and error.connection_invalidated:
-                return self._begun(begin, again=False)
-            raise
-        return connection
+
+def _begun(engine: Engine, begin: str, again: bool = True) -> Connection:
+    """BEGIN doubles as the test of a pooled connection, which a database restart may have cut."""
+    connection = engine.connect()
+    try:
+        connection.exec_driver_sql(begin)
+    except exc.DBAPIError as error:
+        connection.close()
+        if again and error.connection_invalidated:
+            return _begun(engine, begin, again=False)
+        raise
+    return connection
 
 
 def clock(connection: Connection) -> ColumnElement[float]:
@@ -132,12 +145,12 @@ def _parsed(text: str) -> URL:
     return url
 
 
-def _engine(url: URL, connections: int) -> Engine:
+def _engine(url: URL, connections: int, overflow: int) -> Engine:
     engine = create_engine(
         url,
         isolation_level="AUTOCOMMIT",  # the drivers begin nothing by themselves
         pool_size=connections,
-        max_overflow=connections,
+        max_overflow=overflow,
         pool_timeout=PATIENCE,
         pool_use_lifo=True,
         hide_parameters=True,

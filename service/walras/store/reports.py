@@ -91,7 +91,7 @@ def _decoded(blobs: Iterable[bytes], resources: tuple[str, ...]) -> Records:
     parts = [np.zeros(0, report_type(len(resources)))]
     for former, run in groupby(map(unpack, blobs), key=lambda part: part[0]):
         stored = np.frombuffer(b"".join(body for _, body in run), report_type(len(former)))
-        records = np.empty(len(stored), parts[0].dtype)
+        records: Records = np.empty(len(stored), parts[0].dtype)
         for name in ("tenant_id", "epoch", "value", "received_at"):
             records[name] = stored[name]
         records["amounts"] = realigned(stored["amounts"], former, resources)

@@ -2,8 +2,9 @@
 
 import time
 from dataclasses import dataclass
+from functools import cache
 
-from sqlalchemy import Connection, delete, func, select, tuple_
+from sqlalchemy import Connection, Delete, Table, bindparam, case, delete, func, select, tuple_
 
 from walras.store import tables
 from walras.store.database import Database
@@ -30,10 +31,16 @@ def prune(connection: Connection, pool: PoolRow, latest: int, retention: Retenti
         keep[tables.reports] = retention.reports
     for table, count in keep.items():
         if latest > count:
-            of_pool = table.c.pool_id == pool.id
-            oldest = select(func.min(table.c.epoch)).where(of_pool).correlate(None).scalar_subquery()
-            expired = (table.c.epoch <= latest - count) & (table.c.epoch < oldest + _EPOCHS_AT_ONCE)
-            connection.execute(delete(table).where(of_pool, expired))
+            connection.execute(_pruning(table), {"pool": pool.id, "last": latest - count})
+
+
+@cache
+def _pruning(table: Table) -> Delete:
+    of_pool = table.c.pool_id == bindparam("pool")
+    oldest = select(func.min(table.c.epoch)).where(of_pool).correlate(None).scalar_subquery()
+    # One upper bound, since SQLite narrows an index scan by only one.
+    last, far = bindparam("last"), oldest + _EPOCHS_AT_ONCE
+    return delete(table).where(of_pool, table.c.epoch <= case((far < last, far), else_=last))
 
 
 def sweep(database: Database, turn: int, retention: Retention) -> None:

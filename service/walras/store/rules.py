@@ -18,10 +18,6 @@ MEMORY = "memory"
 _MOST_STEPS = 2**53  # past this, floating point cannot tell neighbouring multiples apart
 
 
-def default_step(resource: str) -> float | None:
-    return 1 if resource.endswith("/gpu") else {"cpu": 0.001, MEMORY: 2**20}.get(resource)
-
-
 def check_resources(resources: Json) -> None:
     for name, resource in resources.items():
         capacity, step = resource["capacity"], resource["step"]

@@ -42,7 +42,7 @@ class StoredState:
     def followed_by(self, state: State, ids: Ints, new_reports: Ints) -> "StoredState":
         """In the very form that loading gives, so that a restart cannot change the next epoch."""
         header = orjson.loads(orjson.dumps(state.header, option=orjson.OPT_SERIALIZE_NUMPY))
-        arrays = {name: np.require(array, requirements="CW") for name, array in state.arrays.items()}
+        arrays = {name: np.require(array, requirements=["C", "W"]) for name, array in state.arrays.items()}
         counts = self.observations(ids) + new_reports
         return StoredState(State(state.epoch, header, arrays), ids, counts, secrets.token_hex(16))
 

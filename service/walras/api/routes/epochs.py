@@ -57,7 +57,7 @@ _BODIES = {
 async def run_epoch(
     pool: PoolName,
     service: TheService,
-    body: Annotated[WhatIf | None, Body(openapi_examples=_BODIES)] = None,  # type: ignore[arg-type]
+    body: Annotated[WhatIf | None, Body(openapi_examples=_BODIES)] = None,
     dry_run: Annotated[bool, Query(description="Return the next epoch, and change nothing.")] = False,
     limit: Limit = PAGE,
     key: Annotated[

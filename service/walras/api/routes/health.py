@@ -18,14 +18,14 @@ router = new_router()
 _PROBE_SECONDS = 3
 
 
-class Health(BaseModel):
+class Probe(BaseModel):
     status: Literal["ok"] = "ok"
 
 
 @router.get("/healthz", summary="Is it alive?", **operation(Group.MONITORING, Access.PUBLIC))
-async def check_health() -> Health:
+async def check_health() -> Probe:
     """For a liveness probe. It does not ask the database, since a restart would not bring that back."""
-    return Health()
+    return Probe()
 
 
 @router.get(
@@ -33,7 +33,7 @@ async def check_health() -> Health:
     summary="Can it serve?",
     **operation(Group.MONITORING, Access.PUBLIC, Code.DATABASE_UNAVAILABLE, Code.SHUTTING_DOWN),
 )
-async def check_readiness(service: TheService) -> Health:
+async def check_readiness(service: TheService) -> Probe:
     """For a readiness probe: the database answers, and the replica is not draining."""
     if service.draining.is_set():
         raise Refusal(Code.SHUTTING_DOWN, "this replica is draining")
@@ -44,7 +44,7 @@ async def check_readiness(service: TheService) -> Health:
     except Refusal as refusal:
         if refusal.code is not Code.POOL_NOT_FOUND:
             raise
-    return Health()
+    return Probe()
 
 
 @router.get(

@@ -11,7 +11,7 @@ from walras.epoch.types import Status
 from walras.store.rules import MAX_RESOURCES, MAX_TENANTS
 
 
-class Certificate(BaseModel):
+class EpochCertificate(BaseModel):
     """Computed from the answer, for the utilities and bounds that the epoch used."""
 
     max_regret: float = Field(description="The largest relative utility that a tenant could still gain.")
@@ -47,7 +47,7 @@ class Epoch(BaseModel):
         description="Per `unit`. The whole pool is worth 1, or 0 if nothing is scarce."
     )
     movement: ByResource = Field(description="The share of each capacity that changed hands.")
-    certificate: Certificate | None
+    certificate: EpochCertificate | None
     allocations: list[EpochRow] = Field(description="Sorted by tenant.")
     next_cursor: NextCursor
 

@@ -9,7 +9,8 @@ from walras.api.schemas.common import Capacity, Input, Name, NextCursor, Positiv
 from walras.epoch.types import DEFAULT_MAX_MOVEMENT, DEFAULT_SILENT_AFTER
 from walras.exports.mapping import PoolMapping, ResourceMapping
 from walras.learning.paper.settings import RANGES, PaperSettings
-from walras.store.rules import MAX_RESOURCES, default_step
+from walras.quantity import default_step
+from walras.store.rules import MAX_RESOURCES
 from walras.store.tables import Json
 
 YEAR = 366 * 86400
@@ -30,7 +31,7 @@ class Resource(Input, ResourceMapping):
 def _with_default_steps(resources: dict[str, Resource]) -> dict[str, Resource]:
     for name, resource in resources.items():
         if "step" not in resource.model_fields_set:
-            resource.step = default_step(name)
+            resource.step = default_step(name) or None
     return resources
 
 
