@@ -26,7 +26,9 @@ def reports_of(
         repeats[content] += 1
         digest = hashlib.sha256(f"{content} {repeats[content]}".encode()).hexdigest()
         reports.append(
-            Report(tenant=tenant, value=measurement.performance, used=used, id=f"import-{digest[:32]}")
+            Report(
+                tenant=tenant, value=measurement.performance, epoch=0, used=used, id=f"import-{digest[:32]}"
+            )
         )
     return reports
 
