@@ -100,13 +100,13 @@ class Gateway:
                 "request",
                 request_id=scope["walras.request_id"],
                 method=scope["method"],
-                path=_without_secrets(scope["path"][:200]),
+                path=_without_secrets(scope["path"], self._service.settings.admin_token)[:200],
                 status=status,
                 seconds=round(seconds, 4),
                 token_id=caller and caller.id,
             )
 
 
-def _without_secrets(path: str) -> str:
+def _without_secrets(path: str, admin_token: str | None) -> str:
     """Someone will try to revoke a token by its secret."""
-    return re.sub(r"walras_[-\w]+", "walras_...", path)
+    return re.sub(r"walras_[-\w]+", "walras_...", path.replace(admin_token, "...") if admin_token else path)
