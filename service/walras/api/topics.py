@@ -13,7 +13,7 @@ from walras.store.records import FLAGS
 from walras.store.standings import gains_of
 from walras.store.tables import Json
 
-Part = TypeVar("Part", EpochRow, EpochPart)
+Part = TypeVar("Part")  # what a page is read as: an EpochRow, or an EpochPart
 
 _STAMP = ("epoch", "created_at", "status")
 
