@@ -39,7 +39,7 @@ def _pruning(table: Table) -> Delete:
     of_pool = table.c.pool_id == bindparam("pool")
     oldest = select(func.min(table.c.epoch)).where(of_pool).correlate(None).scalar_subquery()
     # One upper bound, since SQLite narrows an index scan by only one.
-    last, far = bindparam("last"), oldest + _EPOCHS_AT_ONCE
+    last, far = bindparam("last", type_=table.c.epoch.type), oldest + _EPOCHS_AT_ONCE
     return delete(table).where(of_pool, table.c.epoch <= case((far < last, far), else_=last))
 
 
