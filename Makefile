@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 # Where the benchmarks find the measured workloads; docs/benchmarks.md says where they come from.
 DATA ?=
+# Modules are compiled as they are first used, which is quicker than compiling all on installation.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmark openapi lock
 
@@ -21,11 +23,14 @@ lint: $(VENV)/.dev
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(if $(DATA),--data $(DATA))
 
+openapi: $(VENV)/.dev
+	$(BIN)/python -m walras.api.spec > openapi/openapi.json
+
 # Needs uv. The lock files hold versions and hashes but no addresses, so any index can serve them.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
 lock:
 	$(LOCK) pyproject.toml --group build --extra dev -o requirements/dev.txt
-	$(LOCK) pyproject.toml --group build --constraints requirements/dev.txt -o requirements/service.txt
+	$(LOCK) pyproject.toml --group build --extra kubernetes --constraints requirements/dev.txt -o requirements/service.txt
 
 $(VENV)/.service $(VENV)/.dev: $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/python
 	@echo "Installing the pinned dependencies into $(VENV) ..."
