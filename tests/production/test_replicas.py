@@ -156,7 +156,8 @@ def test_a_failing_pool_is_reported_and_does_not_hold_up_another(replicas, url):
     create_pool(replicas[0], "broken")
     with psycopg.connect(url) as connection:
         connection.execute(
-            "UPDATE states SET stamp = 'damaged', manifest = '{}' FROM pools WHERE id = pool_id AND name = 'broken'"
+            "UPDATE states SET stamp = 'damaged', manifest = '{}' "
+            "FROM pools WHERE id = pool_id AND name = 'broken'"
         )
     set_timer(replicas[0], "broken", 0.05)
     witness = wait_for(
