@@ -12,7 +12,7 @@ TARGETS = [("safe", "paper", 20), ("safe", "static", 8), ("safe-auto", "static",
 MINUTES = 15
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="2 runs of 200 rounds, too few for the targets")
     add_shared_options(parser)
@@ -27,13 +27,15 @@ def main() -> None:
     minutes = (time.perf_counter() - started) / 60
 
     heading("Cumulative CE loss, as a multiple of the safe learner's")
+    met = True
     for policy, other, times in TARGETS:
         if {policy, other} <= set(args.policies):
             for setting in args.settings:
                 ratio = loss[setting, other] / loss[setting, policy]
-                figure(f"{setting}: {other} / {policy}", ratio, "x", at_least=times)
-    figure("time of this command", minutes, "min", at_most=MINUTES)
+                met &= figure(f"{setting}: {other} / {policy}", ratio, "x", at_least=times)
+    met &= figure("time of this command", minutes, "min", at_most=MINUTES)
+    return 0 if met else 1
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

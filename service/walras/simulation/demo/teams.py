@@ -49,12 +49,12 @@ def _ranking(cores: float, gib: float, a100: float, l4: float) -> float:
 
 def _video(cores: float, gib: float, a100: float, l4: float) -> float:
     """Frames are decoded and filtered wherever there is room, and an L4 does that nearly as well."""
-    return (240 * l4 + 270 * a100 + 16 * cores) ** 0.95 * _fed(gib, 25)
+    return (240 * l4 + 270 * a100 + 16 * cores) ** 0.95 * _fed(cores, 3) * _fed(gib, 25)
 
 
 def _analytics(cores: float, gib: float, a100: float, l4: float) -> float:
     """Queries run on cores or GPUs, and spill to disk without memory."""
-    return 9 * (cores + 8 * a100 + 3 * l4) ** 0.8 * _fed(gib, 160)
+    return 9 * (cores + 8 * a100 + 3 * l4) ** 0.8 * _fed(cores, 3) * _fed(gib, 160)
 
 
 TEAMS = (

@@ -1,0 +1,55 @@
+"""The layers of docs/architecture.md, and the links between the manual's pages."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "service" / "walras"
+LAYERS = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+NUMERIC = {"market", "learning", "epoch"}
+MAY_IMPORT = {
+    "market": set(),
+    "learning": {"market"},
+    "epoch": {"market", "learning"},
+    "insight": NUMERIC,
+    "exports": set(),
+    "store": NUMERIC | {"insight", "sqlalchemy"},
+    "api": NUMERIC | {"insight", "exports", "store", "sqlalchemy", "fastapi"},
+    "client": set(),
+    "schedulers": {"client", "exports"},
+    "operations": {"client"},
+    "simulation": NUMERIC | {"client"},
+}
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", sorted(LAYERS - {"cli"}))
+def test_imports_point_inwards(layer):
+    forbidden = (LAYERS | {"sqlalchemy", "fastapi"}) - MAY_IMPORT[layer] - {layer}
+    offences = [
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for path in (PACKAGE / layer).rglob("*.py")
+        for name in imported_by(path)
+        if name.removeprefix("walras.").split(".")[0] in forbidden
+    ]
+    assert offences == []
+
+
+def test_links_in_the_manual_lead_somewhere():
+    broken = [
+        f"{page.name}: {target}"
+        for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text())
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
