@@ -1,4 +1,5 @@
 import logging
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import select
@@ -94,6 +95,21 @@ def test_a_token_ends_with_itself_its_tenant_or_its_pool(http, other, new_pool, 
     new_pool(name=pool.name)
     refused(whoami(http), 401, "unauthenticated")
     refused(whoami(other), 401, "unauthenticated")
+
+
+def test_renewing_tokens_together_does_not_keep_a_revoked_one(http, other, pool, monkeypatch):
+    kept, revoked = pool.token("tenant", "a"), pool.token("tenant", "b")
+    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(access, "time", clock)
+
+    def whoami(token):
+        return other.get("/v1/whoami", headers=bearer(token["token"]))
+
+    assert [ok(whoami(token))["tenant"] for token in (kept, revoked)] == ["a", "b"]
+    ok(http.delete(f"/v1/tokens/{revoked['id']}"), 204)
+    clock.monotonic = lambda: access.TOKEN_CACHE_SECONDS
+    assert ok(whoami(kept))["tenant"] == "a"
+    refused(whoami(revoked), 401, "unauthenticated")
 
 
 def test_a_token_needs_a_scope_that_exists_and_an_unused_id(http, pool):

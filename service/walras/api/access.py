@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Mapping
 from enum import StrEnum
+from itertools import chain, islice
 
 from walras.api.batching import Batcher
 from walras.store.database import Database
@@ -14,6 +15,7 @@ from walras.store.tokens import TokenRow, digest_of, find_tokens
 # A token revoked on another replica works here for at most this long.
 TOKEN_CACHE_SECONDS = 2.0
 _MOST_REMEMBERED = 200_000
+_MOST_RENEWED = 1000
 ENVIRONMENT_ADMIN = TokenRow("WALRAS_ADMIN_TOKEN", "admin")
 
 
@@ -45,7 +47,8 @@ class Authenticator:
         self._database = database
         self._admin = digest_of(admin_token.encode()) if admin_token else ""
         self._known: dict[str, tuple[TokenRow, float]] = {}
-        self._finder: Batcher[str, TokenRow | None] = Batcher("tokens", self._find)
+        self._in_use: dict[str, None] = {}  # since they were last looked up, earliest first
+        self._finder: Batcher[list[str], dict[str, TokenRow]] = Batcher("tokens", self._find)
 
     async def identify(self, authorization: bytes | None) -> TokenRow:
         scheme, _, secret = (authorization or b"").partition(b" ")
@@ -54,16 +57,14 @@ class Authenticator:
         digest = digest_of(secret.strip())
         if hmac.compare_digest(digest, self._admin):
             return ENVIRONMENT_ADMIN
-        # Held across the wait: an answer that a revocation overtakes goes into a dictionary no longer used.
-        known, now = self._known, time.monotonic()
-        if digest in known and now < known[digest][1]:
-            return known[digest][0]
-        token = await self._finder.submit(digest)
+        token, until = self._known.get(digest, (None, 0.0))
+        if time.monotonic() >= until:
+            # The others in use will soon expire too: one trip to the database renews them all.
+            others = list(islice(self._in_use, _MOST_RENEWED)) if token else []
+            token = (await self._look_up([digest, *others])).get(digest)
         if token is None:
             raise _unauthenticated("the token is unknown or has been revoked")
-        if len(known) >= _MOST_REMEMBERED:
-            known.clear()
-        known[digest] = token, now + TOKEN_CACHE_SECONDS
+        self._in_use[digest] = None
         return token
 
     def forget(self) -> None:
@@ -73,9 +74,21 @@ class Authenticator:
     def close(self) -> None:
         self._finder.close()
 
-    def _find(self, digests: list[str]) -> list[TokenRow | None]:
-        found = self._database.ask(lambda connection: find_tokens(connection, digests))
-        return [found.get(digest) for digest in digests]
+    async def _look_up(self, digests: list[str]) -> dict[str, TokenRow]:
+        # Held across the wait: an answer that a revocation overtakes goes into a dictionary no longer used.
+        known, until = self._known, time.monotonic() + TOKEN_CACHE_SECONDS
+        for digest in digests:
+            self._in_use.pop(digest, None)
+        found = await self._finder.submit(digests)
+        if max(len(known), len(self._in_use)) >= _MOST_REMEMBERED:
+            known.clear()
+            self._in_use.clear()
+        known.update({digest: (found[digest], until) for digest in digests if digest in found})
+        return found
+
+    def _find(self, requests: list[list[str]]) -> list[dict[str, TokenRow]]:
+        digests = set(chain.from_iterable(requests))
+        return [self._database.ask(lambda connection: find_tokens(connection, digests))] * len(requests)
 
 
 class RateLimiter:

@@ -3,11 +3,13 @@
 import hashlib
 import secrets
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, exc, insert, select
+from sqlalchemy import Connection, bindparam, delete, exc, insert, select
 
 from walras.store.audit import Actor, record
+from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool
 from walras.store.tables import Json, pools, tenants, tokens
@@ -30,6 +32,7 @@ _TOKENS = select(
         tenants, (tenants.c.pool_id == tokens.c.pool_id) & (tenants.c.id == tokens.c.tenant_id)
     )
 )
+_BY_DIGEST = _TOKENS.add_columns(tokens.c.digest).where(tokens.c.digest.in_(bindparam("digests")))
 
 
 def digest_of(secret: bytes) -> str:
@@ -62,9 +65,12 @@ def revoke_token(connection: Connection, id: str, actor: Actor) -> None:
     _audit(connection, actor, "token.revoke", TokenRow(*row))
 
 
-def find_tokens(connection: Connection, digests: list[str]) -> dict[str, TokenRow]:
-    query = _TOKENS.add_columns(tokens.c.digest).where(tokens.c.digest.in_(digests))
-    return {row.digest: TokenRow(*row[:-1]) for row in connection.execute(query)}
+def find_tokens(connection: Connection, digests: Iterable[str]) -> dict[str, TokenRow]:
+    return {
+        digest: TokenRow(*fields)
+        for batch in in_batches(digests)
+        for *fields, digest in connection.execute(_BY_DIGEST, {"digests": batch})
+    }
 
 
 def list_tokens(connection: Connection, after: str, limit: int) -> list[TokenRow]:
