@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 
+import numpy as np
 import orjson
 from sqlalchemy import Connection
 
 from walras.api.rendering import rows_json
+from walras.store.epochs import Allocations
 from walras.store.errors import Code, Refusal
 from walras.store.lookups import Held, Lookups
 from walras.store.pools import PoolRow, find_pools, no_such_pool
@@ -29,7 +31,9 @@ def _of_pool(
     connection: Connection, lookups: Lookups, pool: PoolRow, tenants: set[str]
 ) -> dict[str, bytes | Refusal]:
     ids = lookups.ids(connection, pool, tenants)
-    rows = lookups.rows(connection, pool, pool.latest_epoch, [name for name in tenants if name in ids])
+    present = [name for name in tenants if name in ids]
+    rows = lookups.rows(connection, pool, pool.latest_epoch, present)
+    _render([rows[name] for name in present if name in rows], pool.latest_epoch)
 
     def allocation(tenant: str) -> bytes | Refusal:
         if tenant not in ids:
@@ -37,13 +41,15 @@ def _of_pool(
         held = rows.get(tenant)
         if held is None or held.tenant_id != ids[tenant]:
             return Refusal(Code.NO_ALLOCATION, f"no epoch has included tenant {tenant!r} yet; the next will")
-        return _rendered(held, pool.latest_epoch)
+        return held.rendered[held.position]
 
     return {tenant: allocation(tenant) for tenant in tenants}
 
 
-def _rendered(held: Held, number: int) -> bytes:
-    """A whole block at a time, which costs little more than one row."""
-    if not held.rendered:
-        held.rendered.extend([orjson.dumps({"epoch": number} | row) for row in rows_json(held.block)])
-    return held.rendered[held.position]
+def _render(wanted: list[Held], number: int) -> None:
+    """Those not yet rendered, together: several rows cost little more than one."""
+    if new := [held for held in wanted if held.position not in held.rendered]:
+        block, data = new[0].block, b"".join(held.block.records[held.position].tobytes() for held in new)
+        rows = rows_json(Allocations(block.resources, np.frombuffer(data, block.records.dtype)))
+        for held, row in zip(new, rows, strict=True):
+            held.rendered[held.position] = orjson.dumps({"epoch": number} | row)

@@ -26,7 +26,7 @@ class Held(NamedTuple):
     amounts: bytes  # as a report record holds them, in the resources of `block`
     block: Allocations
     position: int
-    rendered: list[bytes]  # room for a reader to keep the block's rows as it serves them
+    rendered: dict[int, bytes]  # room for a reader to keep the block's rows as it serves them, by position
 
 
 @dataclass
@@ -66,16 +66,22 @@ class Lookups:
             found = _index(block)
             searched = max(found)
             rows.update(found)
-            self._epochs.drop((pool.id, number - _EPOCHS_KEPT))
-            self._epochs.put(
-                (pool.id, number), rows, len(rows) * (3 * block.records.itemsize + _BYTES_PER_NAME)
-            )
+            self._keep(pool, number, rows, block)
         return rows
+
+    def remember(self, pool: PoolRow, number: int, allocations: Allocations) -> None:
+        """An epoch just committed. Those who asked about the one before will ask about this one next."""
+        if self._epochs.get((pool.id, number - 1)):
+            self._keep(pool, number, _index(allocations), allocations)
+
+    def _keep(self, pool: PoolRow, number: int, rows: dict[str, Held], block: Allocations) -> None:
+        self._epochs.drop((pool.id, number - _EPOCHS_KEPT))
+        self._epochs.put((pool.id, number), rows, len(rows) * (3 * block.records.itemsize + _BYTES_PER_NAME))
 
 
 def _index(block: Allocations) -> dict[str, Held]:
     amounts, size = block.records["amounts"].tobytes(), 8 * len(block.resources)
-    rendered: list[bytes] = []
+    rendered: dict[int, bytes] = {}
     return {
         name: Held(id, amounts[i * size : (i + 1) * size], block, i, rendered)
         for i, (name, id) in enumerate(zip(block.names, block.records["id"].tolist(), strict=True))

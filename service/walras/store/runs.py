@@ -108,6 +108,7 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             prune(connection, now, epoch.number, store.retention)
             _advance(connection, now, timed=tick is not None)
         store.states.remember(pool, result.stored)
+        store.lookups.remember(pool, epoch.number, result.allocations)
         return Published(now._replace(latest_epoch=epoch.number), epoch, is_new=True)
 
 
