@@ -26,6 +26,7 @@ from walras.store.retention import SLICES, Retention, sweep
 from walras.store.store import Store
 
 SWEEP_SECONDS = 15
+COMMIT_DELAY_SECONDS = 0.005  # at most, and only while reports come in side by side
 
 
 class Service:
@@ -38,7 +39,7 @@ class Service:
         self.report_limit = RateLimiter(settings.report_rate, max(settings.report_rate, MAX_BATCH))
         self.runner = EpochRunner(self.store, self.metrics, settings.epoch_workers + MOST_SLOW)
         self.timer = Timer(database, self.runner, self.metrics, settings.epoch_workers)
-        self.reports: Batcher[Submission, Receipt] = Batcher("reports", self._take_in)
+        self.reports: Batcher[Submission, Receipt] = Batcher("reports", self._take_in, COMMIT_DELAY_SECONDS)
         self.allocations: Batcher[tuple[str, str], bytes] = Batcher("allocations", self._allocations)
         self.pools: Batcher[str, PoolRow] = Batcher("pools", self._pools)
         self.draining = asyncio.Event()
