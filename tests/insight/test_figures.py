@@ -7,7 +7,7 @@ import pytest
 from walras.insight import phrases
 from walras.insight.gains import Gains
 from walras.insight.health import LatestEpoch, health_of
-from walras.insight.spreadsheet import csv_text
+from walras.spreadsheet import csv_text
 
 NAN = np.nan
 

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from walras.api.rendering import plain, rows_json, timestamp
 from walras.insight.gains import VERDICTS, finite
-from walras.insight.spreadsheet import Cell
+from walras.spreadsheet import Cell
 from walras.store.epochs import EpochRow
 from walras.store.history import EpochPart
 from walras.store.records import FLAGS

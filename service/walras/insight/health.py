@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from walras.display import counted
 from walras.epoch.types import Status
 from walras.insight.gains import PoolGain
-from walras.insight.phrases import counted
 from walras.market.types import Certificate
 from walras.schedule import duration, overdue_by
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from walras.display import counted
+
 GIB = 2**30
 MOST_LISTED = 3
 _BYTE_UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
@@ -54,10 +56,6 @@ def price_of(resource: str, price: float, unit: float) -> str:
         price, unit = price * GIB, GIB
     per = "each" if unit == 1 else f"per {size(resource, unit).removeprefix('1 ')}"
     return f"{percent(price)} {per}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def joined(items: Sequence[str]) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from walras.client.types import Json
+from walras.display import counted
 from walras.operations.changes import Change
-from walras.operations.names import counted
 from walras.quantity import format_quantity
 
 Place = tuple[str, ...]

@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from walras.tables import Row
 
 _LABEL = re.compile(r"[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?")
-_NAMES_LISTED = 10
 
 
 def label_of(text: str) -> str | None:
@@ -34,12 +33,3 @@ def tenant_names(named_rows: Iterable[tuple[str, Row]]) -> dict[str, str]:
             )
         tenants[text] = label
     return tenants
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_LISTED
-    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

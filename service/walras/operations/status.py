@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 
 from walras.client import Allocation, Epoch
 from walras.client.types import Json
-from walras.operations.display import aligned, rounded
-from walras.operations.names import counted
+from walras.display import aligned, counted, rounded
 from walras.schedule import duration, overdue_by
 
 _STATES = ("silent", "guarded", "pinned")

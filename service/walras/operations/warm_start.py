@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from walras.client import Client, ClientError, Receipt, Report
 from walras.client.calls import MAX_BATCH
+from walras.display import listed
 from walras.errors import InputError
 from walras.measurements import Measurement
-from walras.operations.names import listed, tenant_names
+from walras.operations.names import tenant_names
 
 
 def reports_of(

@@ -1,6 +1,5 @@
 """Tables of results, as CSV or JSON."""
 
-import csv
 import json
 import math
 from collections.abc import Iterable, Iterator
@@ -10,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from walras.errors import InputError
+from walras.spreadsheet import csv_text
 
 Row = dict[str, Any]
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_table(path: Path, rows: Iterable[Row]) -> Path:
@@ -24,10 +22,8 @@ def write_table(path: Path, rows: Iterable[Row]) -> Path:
         path.write_text(f"[\n{lines}\n]\n", encoding="utf-8")
         return path
     first = next(known)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_as_text, first))
-        writer.writerows(map(_as_text, row.values()) for row in chain([first], known))
+    cells = (row.values() for row in chain([first], known))
+    path.write_text(csv_text(chain([first.keys()], cells)), encoding="utf-8", newline="")
     return path
 
 
@@ -41,8 +37,3 @@ def writing_to(directory: Path) -> Iterator[None]:
 
 def _is_unknown(value: object) -> bool:
     return isinstance(value, float) and not math.isfinite(value)
-
-
-def _as_text(cell: object) -> object:
-    """The apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

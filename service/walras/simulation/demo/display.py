@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from walras.operations.display import aligned, rounded
+from walras.display import aligned, rounded
 from walras.simulation.demo.agents import CALM_SECONDS, QUICK_EPOCHS, Shift
 from walras.simulation.demo.teams import RESOURCES, TEAMS
 

@@ -1,8 +1,9 @@
-"""Amounts and tables for a terminal."""
+"""Amounts, counts, lists and tables as text for people."""
 
 from collections.abc import Sequence
 
 _BINARY = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
+_NAMES_LISTED = 10
 
 
 def rounded(resource: str, amount: float) -> str:
@@ -24,3 +25,12 @@ def aligned(rows: Sequence[Sequence[str]], numeric: range = range(0)) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_LISTED
+    return ", ".join(names[:_NAMES_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
