@@ -18,7 +18,7 @@ def compress(cells: Floats, count: int, room: int, places: Floats) -> int:
         for j in range(m):
             places[row, j] = math.sqrt(cells[row, j])
     while count > 1:
-        least, keep, drop = math.inf, 0, 1
+        least, keep, drop = math.inf, count - 2, count - 1
         for a in range(1 if count > room else count - 1, count):
             for b in range(a):
                 distance = 0.0

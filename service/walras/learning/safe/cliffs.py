@@ -11,7 +11,7 @@ from walras.learning.safe.compiled import Record, routine
 from walras.learning.safe.memory import FAILED, NEVER_FAILED, PROVEN, QUOTA, SUSPECT
 
 # A run of failures is believed once crashes alone would produce it less often than this.
-COINCIDENCE, MAX_RUN = 0.003, 6.0
+COINCIDENCE, MAX_RUN = 3e-4, 6.0
 # Crashes are counted over about this many observations, and as if this many more had gone well.
 CRASH_MEMORY, BENEFIT_OF_DOUBT = 200.0, 10.0
 # Amounts that differ by less than this, in units of the scale, are the same.

@@ -17,11 +17,16 @@ RESOURCES_PER_TURN = 4
 # A resource waits for a turn once what is held is within this part of a stride of the least proven amount.
 NEAR = 0.1
 # The guard acts on a loss of this many standard errors, measured over at least this many observations.
-SIGNIFICANCE, MIN_RECENT = 1.5, 3.0
-# It then takes back this part of what the tenant traded away, and lets go again by RELEASE in each epoch.
+SIGNIFICANCE, MIN_RECENT = 2.0, 3.0
+# It takes back this part of what was traded away (all of it, if the loss recurs), and lets go by RELEASE
+# of the own quota in each epoch.
 PULL, RELEASE = 0.5, 0.01
+# It lets go more slowly for each time that it has acted within about this many epochs.
+LOSS_MEMORY = 100.0
 # It lets go this fast of a tenant that measurably gains.
 QUICK_RELEASE = 0.1
+# A floor under this part of the own quota protects nothing, and would strain the solver's arithmetic.
+DUST = 1e-6
 # A baseline of less weight than this is no measurement.
 MIN_BASELINE = 0.3
 
@@ -48,13 +53,13 @@ def protect(memory: Memory, situation: Situation, summary: Floats, rng: np.rando
     guarding = np.maximum(kept, proven * _walls(memory, summary))
     binds = (guarding > situation.minimum) & (situation.held <= guarding + 2 * RELEASE * quota)
     floor = np.maximum(_frontier(proven, np.maximum(guarding, situation.minimum), situation, rng), guarding)
-    return Protection(
-        np.where(silent[:, None], quota, floor), silent, binds.any(axis=1) & ~silent, gain, error
-    )
+    floor[floor < DUST * quota] = 0
+    floor[silent] = quota[silent]
+    return Protection(floor, silent, binds.any(axis=1) & ~silent, gain, error)
 
 
 def _frontier(proven: Floats, barred: Floats, situation: Situation, rng: np.random.Generator) -> Floats:
-    """The least that a tenant may try next. The resources that it holds least ever of draw lots for a turn."""
+    """The least that a tenant may try next. Resources at their least proven amount draw lots for a turn."""
     stride = np.maximum(STRIDE * situation.own_quota, situation.step)
     waiting = (situation.held <= proven + NEAR * stride) & (proven > barred)
     lots = rng.random(proven.shape) + ~waiting
@@ -76,13 +81,23 @@ def _restrain(restraint: Floats, ledger: Ledger, situation: Situation, gain: Flo
     """Changes `restraint` (n, m) in place."""
     reported = ledger["last_heard"] == situation.epoch
     measured = reported & (ledger["recent_weight"] >= MIN_RECENT)
-    release = np.where(measured & (gain > 1 + SIGNIFICANCE * error), QUICK_RELEASE, RELEASE) * reported
+    release = (
+        np.where(
+            measured & (gain > 1 + SIGNIFICANCE * error),
+            QUICK_RELEASE,
+            RELEASE / np.maximum(ledger["losses"], 1),
+        )
+        * reported
+    )
     restraint[:] = np.maximum(restraint - release[:, None], 0)
     losing = measured & (gain < 1 - SIGNIFICANCE * error)
+    ledger["losses"] += losing - reported * ledger["losses"] / LOSS_MEMORY
+    ledger["lead"] = np.fmax(gain - 1, 0)
     if losing.any():
         quota = situation.own_quota[losing]
         kept = np.divide(situation.held[losing], quota, out=np.ones_like(quota), where=quota > 0)
-        restraint[losing] = np.maximum(restraint[losing], (kept + PULL * (1 - kept)) * (kept < 1))
+        pull = np.minimum(PULL * ledger["losses"][losing, None], 1)
+        restraint[losing] = np.maximum(restraint[losing], (kept + pull * (1 - kept)) * (kept < 1))
         ledger["recent_sum"][losing] = ledger["recent_weight"][losing] = 0
 
 

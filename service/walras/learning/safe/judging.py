@@ -59,13 +59,10 @@ def judge(
     elif cliffs.blame(tenant, marks, cell, quota, math.inf if is_nothing else 1 - ratio):
         return changes.IGNORE
     if is_news and telling and (charted or not failed):
-        shift = changes.detect(
-            tenant, _tempered((ratio - 1) / max(deviation / expected, changes.MIN_CHANGE)), ratio
-        )
-        if tenant.failing >= max(2.0, cliffs.convincing_run(tenant)):
-            shift = ratio
+        step = _tempered((ratio - 1) / max(deviation / expected, changes.MIN_CHANGE))
+        shift = changes.shift_seen(tenant, marks, cell, expected, step, ratio)
         if shift != 1:
-            return changes.react(tenant, marks, cell, shift)
+            return changes.react(tenant, shift)
     if is_nothing and (charted or cliffs.lacks_any(marks, cell)):
         return changes.IGNORE
 

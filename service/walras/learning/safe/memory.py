@@ -27,6 +27,9 @@ LEDGER = np.dtype(
             "strikes",  # failures that speak for the present walls
             "fresh_strikes",  # those of them that no success has followed yet
             "fall",  # the deepest of them, relative to what was expected
+            "last_ratio",  # score over forecast of the last two observations
+            "earlier_ratio",
+            "slump",  # observations in a row that were far under their forecasts
             "low_sum",  # CUSUM of scores under the forecast, and the run that built it
             "low_ratio",
             "low_count",
@@ -35,10 +38,16 @@ LEDGER = np.dtype(
             "high_count",
             "check_from",  # the first epoch of a check at the own quota; 0 if none runs
             "check_shift",  # score over forecast when the check was called
+            "check_score",  # and the score itself
             "check_ratio",
             "check_count",
             "trend",  # smoothed standardised error
             "wander",  # smoothed product of each error with the trend before it
+            "tracked_fall",  # the part of its level that tracking has written off since the last check
+            "unaudited",  # observations since the last check
+            "audits_passed",  # checks in a row that found the level to have fallen
+            "lead",  # the measured gain less 1, where that is positive
+            "losses",  # faded count of the times that the guard has acted
             "recent_sum",  # faded scores
             "recent_weight",
         )

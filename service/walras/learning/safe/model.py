@@ -23,9 +23,9 @@ LEVEL_SPREAD = 0.7
 ELASTICITY = 0.75  # 1% more of everything gives about this many percent more
 ALL_WEIGHTS_SPREAD = 0.3
 WEIGHT_SPREAD = 0.9
-BEND_CENTRE, ALL_BENDS_SPREAD, BEND_SPREAD = -2.0, 1.2, 0.8
+BEND_CENTRE, ALL_BENDS_SPREAD, BEND_SPREAD = -2.2, 1.2, 1.3
 SYNERGY_CENTRE, SYNERGY_SPREAD = -0.5, 1.5
-DECLARED_WEIGHT_SPREAD = 1.2
+DECLARED_WEIGHT_SPREAD = 0.8
 
 # Beyond this the exponential goes on as a straight line, so that a far bundle cannot overflow it.
 MAX_EXPONENT = 3.0

@@ -29,7 +29,7 @@ class Observations(NamedTuple):
 
 
 def observations_of(reports: Reports, scale: Floats, minimize: Mask, unanchored: Mask) -> Observations:
-    """A tenant that is `unanchored` (n,) has no reference yet, and will take it from its first observation."""
+    """An `unanchored` (n,) tenant has no reference yet, and will take it from its first observation."""
     order = np.argsort(reports.tenant, kind="stable")
     tenant, epoch = reports.tenant[order], reports.epoch[order].astype(np.int64)
     bundle = shares_of(reports.amounts[order], scale[tenant])

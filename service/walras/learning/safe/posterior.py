@@ -12,7 +12,9 @@ from walras.learning.safe.memory import SCORE, WEIGHT
 from walras.learning.safe.regression import Fit, condition, forecast
 
 # A cell counts towards the baseline as far as it is within about this distance of the own quota.
-BASELINE_REACH = 0.12
+BASELINE_REACH = 0.07
+# The model may be wrong by this much score for each unit of that distance, however many reports a cell has.
+BRIDGE_ERROR = 0.5
 # A variance under this is rounding error.
 NO_VARIANCE = 1e-14
 
@@ -45,7 +47,7 @@ def describe(tenant: Record, setting: Setting, i: int, fit: Fit, out: Posterior)
     _factor_contrasts(fit.gradient[known:], fit.factor[known:], fit.clock[known:], known, points, out.root[i])
 
     summary = out.summary[i]
-    _measure_baseline(fit.rows, fit.modelled, known, setting.quota[i], summary)
+    _measure_baseline(fit.rows, fit.modelled, known, setting.quota[i], noise_of(tenant), summary)
     summary[exchange.NOISE] = noise_of(tenant)
     summary[exchange.CONVINCING_RUN] = convincing_run(tenant)
     summary[exchange.SYNERGY] = fit.form[model.OVERALL, model.SYNERGY]
@@ -89,14 +91,18 @@ def _factor_contrasts(
 
 
 @routine
-def _measure_baseline(cells: Floats, modelled: Floats, known: int, quota: Floats, summary: Floats) -> None:
+def _measure_baseline(
+    cells: Floats, modelled: Floats, known: int, quota: Floats, noise: float, summary: Floats
+) -> None:
     """The score measured at the own quota. The model only bridges the short way from each nearby cell."""
     total = weight = 0.0
     for row in range(known):
         distance = 0.0
         for j in range(len(quota)):
             distance += (cells[row, j] - quota[j]) ** 2
-        share = cells[row, WEIGHT] * math.exp(-distance / len(quota) / (2 * BASELINE_REACH**2))
+        distance /= len(quota)
+        share = math.exp(-distance / (2 * BASELINE_REACH**2))
+        share /= 1 / cells[row, WEIGHT] + BRIDGE_ERROR**2 * distance / noise
         total += share * (cells[row, SCORE] + modelled[known + OWN] - modelled[row])
         weight += share
     summary[exchange.BASELINE] = total / weight if weight > 0 else 0.0

@@ -21,7 +21,7 @@ ROUGHNESS = 0.08
 CELL_ERROR = 0.002
 # This share of the noise variance grows with the score; the rest is the same at every bundle.
 PROPORTIONAL_NOISE = 0.7
-# Gauss-Newton goes this part of the way, by at most MAX_STEP prior deviations, and stays within MAX_PARAMETER.
+# Gauss-Newton goes this part of the way, by at most MAX_STEP prior deviations and within MAX_PARAMETER.
 RELAXATION, MAX_STEP, MAX_PARAMETER = 0.8, 0.7, 6.0
 
 
