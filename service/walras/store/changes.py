@@ -9,7 +9,7 @@ from sqlalchemy import Connection, delete, exc, insert, select, update
 from walras.learning.paper.model import require_learnable
 from walras.store import rules
 from walras.store.audit import Actor, record
-from walras.store.database import clock, in_batches
+from walras.store.database import Clock, in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.model import tenants_of
 from walras.store.pools import PoolRow, get_pool, no_such_pool
@@ -112,9 +112,7 @@ def commit_plan(connection: Connection, plan: Plan, actor: Actor) -> None:
     del values["id"], values["name"]
     seconds = pool.config["epoch_seconds"]
     if seconds != plan.before.config.get("epoch_seconds"):
-        due_at = (
-            None if seconds is None else connection.execute(select(clock(connection))).scalar_one() + seconds
-        )
+        due_at = None if seconds is None else connection.execute(select(Clock())).scalar_one() + seconds
         values |= {"due_at": due_at, "leased_until": 0.0}
     connection.execute(update(pools).where(pools.c.id == pool.id), values)
     for ids in in_batches(row.id for row in plan.deleted):

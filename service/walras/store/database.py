@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import orjson
-from sqlalchemy import URL, ColumnElement, Connection, Double, Engine, create_engine, event, exc, make_url
-from sqlalchemy import literal_column as sql
+from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
 
 from walras.errors import InputError
 from walras.store.errors import Code, Refusal
@@ -118,11 +119,18 @@ def _begun(engine: Engine, begin: str, again: bool = True) -> Connection:
     return connection
 
 
-def clock(connection: Connection) -> ColumnElement[float]:
+class Clock(FunctionElement[float]):
     """The database's time, so that timers do not depend on the replicas' clocks."""
-    if connection.dialect.name == "sqlite":
-        return sql("((julianday('now') - 2440587.5) * 86400.0)", Double)
-    return sql("CAST(extract(epoch FROM clock_timestamp()) AS double precision)", Double)
+
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(Clock)
+def _clock_sql(_: Clock, compiler: Any, **__: Any) -> str:
+    if compiler.dialect.name == "sqlite":
+        return "((julianday('now') - 2440587.5) * 86400.0)"
+    return "CAST(extract(epoch FROM clock_timestamp()) AS double precision)"
 
 
 def in_batches(items: Iterable[T], size: int = 5000) -> Iterator[list[T]]:

@@ -100,6 +100,9 @@ def insert_epoch(
 
 
 _SUMMARIES = select(epochs.c.epoch, epochs.c.created_at, epochs.c.summary)
+_RANGE = _SUMMARIES.where(
+    epochs.c.pool_id == bindparam("pool"), epochs.c.epoch.between(bindparam("first"), bindparam("last"))
+).order_by(epochs.c.epoch)
 
 
 def get_epoch(connection: Connection, pool: PoolRow, number: int | None = None) -> EpochRow:
@@ -115,8 +118,8 @@ def get_epoch(connection: Connection, pool: PoolRow, number: int | None = None) 
 
 def list_epochs(connection: Connection, pool: PoolRow, first: int, last: int) -> list[EpochRow]:
     """Those retained from `first` to `last`, oldest first."""
-    query = _SUMMARIES.where(epochs.c.pool_id == pool.id, epochs.c.epoch.between(first, last))
-    return [EpochRow(*row) for row in connection.execute(query.order_by(epochs.c.epoch))]
+    rows = connection.execute(_RANGE, {"pool": pool.id, "first": first, "last": last})
+    return [EpochRow(*row) for row in rows]
 
 
 def oldest_epoch(connection: Connection, pool: PoolRow) -> int | None:

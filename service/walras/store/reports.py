@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from walras.arrays import Ints
 from walras.epoch import Reports, Tenants
@@ -19,6 +19,11 @@ BUCKET = 128  # tenants whose reports share a row
 # An epoch takes at most this many bytes from the inbox, so that a backlog cannot exhaust the memory.
 MOST_PER_EPOCH = 256 << 20
 
+_WAITING = select().where(inbox.c.pool_id == bindparam("pool")).order_by(inbox.c.id)
+_SIZES = _WAITING.add_columns(inbox.c.id, func.length(inbox.c.data))
+_CONTENTS = _WAITING.add_columns(inbox.c.data).where(inbox.c.id <= bindparam("last"))
+_TAKEN = delete(inbox).where(inbox.c.id.in_(bindparam("ids")))
+
 
 @dataclass(frozen=True)
 class Pending:
@@ -30,12 +35,10 @@ class Pending:
 
 
 def read_pending(connection: Connection, pool: PoolRow) -> Pending:
-    waiting = select(inbox.c.id, func.length(inbox.c.data)).where(inbox.c.pool_id == pool.id)
-    sizes = connection.execute(waiting.order_by(inbox.c.id)).all()
+    sizes = connection.execute(_SIZES, {"pool": pool.id}).all()
     count = int(np.searchsorted(np.cumsum([size for _, size in sizes]), MOST_PER_EPOCH)) + 1
     ids = [id for id, _ in sizes[:count]]
-    query = select(inbox.c.data).where(inbox.c.pool_id == pool.id).order_by(inbox.c.id)
-    blobs = connection.scalars(query.where(inbox.c.id <= ids[-1])).all() if ids else []
+    blobs = connection.scalars(_CONTENTS, {"pool": pool.id, "last": ids[-1]}).all() if ids else []
     return Pending(ids, _decoded(blobs, pool.resources), len(ids) == len(sizes))
 
 
@@ -82,7 +85,7 @@ def file_reports(
     connection: Connection, pool: PoolRow, number: int, inbox_ids: list[int], buckets: list[Json]
 ) -> None:
     for ids in in_batches(inbox_ids):
-        connection.execute(delete(inbox).where(inbox.c.id.in_(ids)))
+        connection.execute(_TAKEN, {"ids": ids})
     for batch in in_batches(buckets):
         connection.execute(insert(reports), [{"pool_id": pool.id, "epoch": number} | row for row in batch])
 

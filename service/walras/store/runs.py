@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection, bindparam, update
 
 from walras.epoch import Epoch, Reports, needs_history, step
 from walras.store import epochs, reports, timers
@@ -22,6 +22,7 @@ from walras.store.timers import Tick
 RECOMPUTATIONS = 2
 _OVERTAKEN = "configuration or demand changed while this epoch was computed; the next epoch takes that in"
 _BACKLOG = "more reports were waiting than one epoch takes; the next epochs learn the rest"
+_ADVANCE = update(pools).where(pools.c.id == bindparam("pool"))
 
 
 class Published(NamedTuple):
@@ -106,14 +107,9 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             reports.file_reports(connection, pool, epoch.number, inputs.pending.inbox_ids, buckets)
             write_state(connection, pool, inputs.stored, result.stored)
             prune(connection, now, epoch.number, store.retention)
-            _advance(connection, now, timed=tick is not None)
+            connection.execute(_ADVANCE, {"pool": pool.id, "latest_epoch": epoch.number})
+            if tick:
+                timers.mark_served(connection, now)
         store.states.remember(pool, result.stored)
         store.lookups.remember(pool, epoch.number, result.allocations)
         return Published(now._replace(latest_epoch=epoch.number), epoch, is_new=True)
-
-
-def _advance(connection: Connection, pool: PoolRow, timed: bool) -> None:
-    statement = update(pools).where(pools.c.id == pool.id).values(latest_epoch=pool.latest_epoch + 1)
-    if timed:
-        statement = statement.values(due_at=timers.next_due(connection, pool), leased_until=0.0)
-    connection.execute(statement)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import orjson
 from numpy.typing import NDArray
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import BigInteger, Connection, Integer, bindparam, delete, insert, select, update
 
 from walras.arrays import Ints, NamedArrays
 from walras.epoch import State
@@ -25,6 +25,12 @@ FORMAT = 1
 CHUNK = 1 << 19
 _ALIGNMENT = 64
 _STEP = "step/"
+
+_POOL, _AT = bindparam("pool", type_=BigInteger), bindparam("at", type_=Integer)
+_STAMP = select(states.c.stamp).where(states.c.pool_id == _POOL)
+_RESTAMP = update(states).where(states.c.pool_id == _POOL)
+_REWRITE = update(state_chunks).where(state_chunks.c.pool_id == _POOL, state_chunks.c.position == _AT)
+_SHORTEN = delete(state_chunks).where(state_chunks.c.pool_id == _POOL, state_chunks.c.position >= _AT)
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class States:
 
     def load(self, connection: Connection, pool: PoolRow) -> StoredState:
         """The connection must be in a snapshot."""
-        stamp = connection.scalar(select(states.c.stamp).where(states.c.pool_id == pool.id))
+        stamp = connection.scalar(_STAMP, {"pool": pool.id})
         if stamp is None:
             return StoredState()
         stored = self._cache.get(pool.id)
@@ -80,18 +86,16 @@ def write_state(connection: Connection, pool: PoolRow, old: StoredState, new: St
     manifest = {"format": FORMAT, "epoch": new.state.epoch, "header": new.state.header, "arrays": layout}
     values = {"stamp": new.stamp, "manifest": manifest}
     if old.stamp:
-        connection.execute(update(states).where(states.c.pool_id == pool.id), values)
+        connection.execute(_RESTAMP, values | {"pool": pool.id})
     else:
         connection.execute(insert(states), values | {"pool_id": pool.id})
 
-    of_pool = state_chunks.c.pool_id == pool.id
     if _chunk_count(new) < _chunk_count(old):
-        connection.execute(delete(state_chunks).where(of_pool, state_chunks.c.position >= _chunk_count(new)))
-    rewrite = update(state_chunks).where(of_pool, state_chunks.c.position == bindparam("at"))
+        connection.execute(_SHORTEN, {"pool": pool.id, "at": _chunk_count(new)})
     pairs = enumerate(zip(_chunks(new), chain(_chunks(old), repeat(None)), strict=False))
     for batch in in_batches(pairs, 16):
         if changed := [{"at": at, "data": now} for at, (now, was) in batch if was not in (None, now)]:
-            connection.execute(rewrite, changed)
+            connection.execute(_REWRITE, [{"pool": pool.id} | chunk for chunk in changed])
         if added := [{"position": at, "data": now} for at, (now, was) in batch if was is None]:
             connection.execute(insert(state_chunks).values(pool_id=pool.id), added)
 

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, case, func, select, update
+from sqlalchemy import Connection, Double, bindparam, case, func, select, update
 
-from walras.store.database import clock
+from walras.store.database import Clock
 from walras.store.pools import PoolRow
 from walras.store.tables import pools
 
@@ -18,33 +18,47 @@ class Tick(NamedTuple):
     due_at: float
 
 
+# Built once: building a statement takes longer than running it, and small pools' epochs are little else.
+_NOW, _SECONDS = Clock(), bindparam("seconds", type_=Double)
+_NOT_RUNNING = pools.c.id.not_in(bindparam("running"))
+_FREE_AT = case((pools.c.leased_until > pools.c.due_at, pools.c.leased_until), else_=pools.c.due_at)
+_UNTIL_DUE = select(func.min(_FREE_AT) - _NOW).where(_NOT_RUNNING)
+_TICKS = select(pools.c.id, pools.c.name, pools.c.due_at).with_for_update(key_share=True, skip_locked=True)
+_ONE_MOMENT = select(_NOW).scalar_subquery()  # read once, so that the index can be used
+_DUE = (
+    _TICKS.where(pools.c.due_at <= _ONE_MOMENT, pools.c.leased_until <= _NOW, _NOT_RUNNING)
+    .order_by(pools.c.due_at)
+    .limit(bindparam("most"))
+)
+_LEASE = update(pools).where(pools.c.id.in_(bindparam("pools"))).values(leased_until=_NOW + _SECONDS)
+_NEXT_BEAT = pools.c.due_at + _SECONDS
+_SERVED = (
+    update(pools)
+    .where(pools.c.id == bindparam("pool"))
+    .values(due_at=case((_NOW < _NEXT_BEAT, _NEXT_BEAT), else_=_NOW + _SECONDS), leased_until=0.0)
+)
+
+
 def seconds_until_due(connection: Connection, running: Collection[int]) -> float | None:
     """Until some pool can be claimed; None if no other has a timer."""
-    free_at = case((pools.c.leased_until > pools.c.due_at, pools.c.leased_until), else_=pools.c.due_at)
-    return connection.scalar(select(func.min(free_at) - clock(connection)).where(pools.c.id.not_in(running)))
+    return connection.scalar(_UNTIL_DUE, {"running": running})
 
 
 def claim(connection: Connection, most: int, running: Collection[int]) -> list[Tick]:
     """Lease the pools that have been due the longest."""
-    now = connection.execute(select(clock(connection))).scalar_one()
-    due = select(pools.c.id, pools.c.name, pools.c.due_at).order_by(pools.c.due_at).limit(most)
-    due = due.where(pools.c.due_at <= now, pools.c.leased_until <= now, pools.c.id.not_in(running))
-    ticks = [Tick(*row) for row in connection.execute(due.with_for_update(key_share=True, skip_locked=True))]
-    lease(connection, ticks)
+    ticks = [Tick(*row) for row in connection.execute(_DUE, {"most": most, "running": running})]
+    if ticks:
+        connection.execute(_LEASE, {"pools": [tick.pool_id for tick in ticks], "seconds": LEASE_SECONDS})
     return ticks
 
 
-def lease(connection: Connection, ticks: Collection[Tick], seconds: float = LEASE_SECONDS) -> None:
-    """Take or extend the leases of ticks not yet served. A row that is being written is passed over."""
-    if not ticks:
-        return
-    query = select(pools.c.id, pools.c.name, pools.c.due_at).where(pools.c.id.in_([t.pool_id for t in ticks]))
-    rows = connection.execute(query.with_for_update(key_share=True, skip_locked=True))
-    unserved = pools.c.id.in_([row.id for row in rows if Tick(*row) in ticks])
-    connection.execute(update(pools).where(unserved).values(leased_until=clock(connection) + seconds))
+def lease(connection: Connection, ticks: Collection[Tick], seconds: float) -> None:
+    """Extend the leases of ticks not yet served. A row that is being written is passed over."""
+    rows = connection.execute(_TICKS.where(pools.c.id.in_([tick.pool_id for tick in ticks])))
+    unserved = [row.id for row in rows if Tick(*row) in ticks]
+    connection.execute(_LEASE, {"pools": unserved, "seconds": seconds})
 
 
-def next_due(connection: Connection, pool: PoolRow) -> ColumnElement[float]:
-    """On the beat; but epochs that were missed, in an outage or under load, are not made up for."""
-    now, seconds = clock(connection), float(pool.config["epoch_seconds"])
-    return case((pools.c.due_at + seconds > now, pools.c.due_at + seconds), else_=now + seconds)
+def mark_served(connection: Connection, pool: PoolRow) -> None:
+    """Next due on the beat; but epochs that were missed, in an outage or under load, are not made up for."""
+    connection.execute(_SERVED, {"pool": pool.id, "seconds": float(pool.config["epoch_seconds"])})
