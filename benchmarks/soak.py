@@ -2,10 +2,8 @@
 
 import argparse
 import time
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
 
 import httpx
 import numpy as np
@@ -19,13 +17,11 @@ BEAT_SECONDS = 2
 SINGLE_CALLERS = 20  # in each pool; the rest report in a batch
 
 
-def work(live: Deployment, fleet: Fleet, deadline: float) -> Counter[str]:
-    """Follow a pool's epochs and report on each, on the replicas in turn. Returns the reports per tenant."""
+def work(live: Deployment, fleet: Fleet, deadline: float) -> int:
+    """Follow a pool's epochs and report on each, on the replicas in turn. Returns on how many."""
     tokens = {name: fleet.token(name) for name in fleet.names[:SINGLE_CALLERS]}
-    sent: Counter[str] = Counter()
-    for turn in count():
-        if time.monotonic() > deadline:
-            break
+    turn = 0
+    while time.monotonic() < deadline:
         one, other = live.servers[turn % 2].http, live.servers[1 - turn % 2].http
         fleet.take_up(call(one, "GET", f"{fleet.path}/epochs/latest", after=fleet.epoch, wait=60))
         reports = [report | {"id": f"run-{turn}"} for report in fleet.reports()]
@@ -37,8 +33,8 @@ def work(live: Deployment, fleet: Fleet, deadline: float) -> Counter[str]:
             receipts = [threads.submit(call, http, "POST", path, batch) for http in (one, other)]
         if sum(receipt.result()["accepted"] for receipt in receipts) != len(reports[SINGLE_CALLERS:]):
             raise RuntimeError(f"{fleet.pool}: a repeated report was accepted, or a new one dropped")
-        sent.update(fleet.names)
-    return sent
+        turn += 1
+    return turn
 
 
 def _as_tenant(http: httpx.Client, fleet: Fleet, token: str, report: dict) -> None:
@@ -49,11 +45,15 @@ def _as_tenant(http: httpx.Client, fleet: Fleet, token: str, report: dict) -> No
     http.post(f"{fleet.path}/feedback", json=report, headers=headers).raise_for_status()
 
 
-def miscounted(fleet: Fleet, sent: Counter[str]) -> int:
-    """By the learner's own count for each tenant, after an epoch has taken the last reports."""
-    fleet.run_epoch()
-    counts = {name: call(fleet.http, "GET", f"{fleet.path}/tenants/{name}/estimate") for name in fleet.names}
-    return sum(abs(estimate["observations"] - sent[name]) for name, estimate in counts.items())
+def accounted_for(live: Deployment, sent: dict[Fleet, int]) -> bool:
+    """Each tenant's count in the learned state, after one more epoch, must be what the tenant sent."""
+    wrong = 0
+    for fleet, each in sent.items():
+        fleet.run_epoch()
+        wrong += sum(abs(learned - each) for learned in live.reports_learned(fleet.pool))
+    figure("epochs", sum(fleet.epoch for fleet in sent))
+    figure("reports, each sent two or three times", sum(len(fleet.names) * n for fleet, n in sent.items()))
+    return figure("reports lost or learned twice", wrong, at_most=0)
 
 
 def main(arguments: Sequence[str] | None = None) -> bool:
@@ -69,14 +69,11 @@ def main(arguments: Sequence[str] | None = None) -> bool:
             for name, tenants in POOLS.items()
         ]
         deadline, samples = time.monotonic() + seconds, []
-        workers = [threads.submit(work, live, fleet, deadline) for fleet in fleets]
+        workers = {fleet: threads.submit(work, live, fleet, deadline) for fleet in fleets}
         while time.monotonic() < deadline:
             samples.append([memory_mib(server) for server in live.servers])
             time.sleep(0.5)
-        sent = [worker.result() for worker in workers]
-        figure("epochs", sum(fleet.epoch for fleet in fleets))
-        figure("reports, each sent two or three times", sum(counts.total() for counts in sent))
-        met = [figure("reports lost or learned twice", sum(map(miscounted, fleets, sent)), at_most=0)]
+        met = [accounted_for(live, {fleet: worker.result() for fleet, worker in workers.items()})]
     # The first quarter is for the caches to fill.
     _, early, _, late = (np.median(part, axis=0) for part in np.array_split(np.array(samples), 4))
     for replica, (before, after) in enumerate(zip(early, late, strict=True), 1):

@@ -11,12 +11,14 @@ from pathlib import Path
 
 import psutil
 import psycopg
+from sqlalchemy import Connection
 
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 from walras.store.database import Database
 from walras.store.pools import get_pool
 from walras.store.reports import read_pending
+from walras.store.states import States
 
 ENGINES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 MIB = 2**20
@@ -71,9 +73,19 @@ class Deployment:
                 connection.execute("VACUUM (TRUNCATE false)")
 
     def reports_waiting(self, pool: str) -> int:
-        """Counted in the database, on a connection of our own: only what is committed shows."""
-        with closing(Database(self.database_url)) as database, database.read() as connection:
+        with self._snapshot() as connection:
             return len(read_pending(connection, get_pool(connection, pool)).records)
+
+    def reports_learned(self, pool: str) -> list[int]:
+        """Each tenant's lifetime count, in the order of their names."""
+        with self._snapshot() as connection:
+            return States(0).load(connection, get_pool(connection, pool)).counts.tolist()
+
+    @contextmanager
+    def _snapshot(self) -> Iterator[Connection]:
+        """On a connection of our own, so that only what is committed shows."""
+        with closing(Database(self.database_url)) as database, database.read() as connection:
+            yield connection
 
 
 @contextmanager
