@@ -8,7 +8,6 @@ import os
 
 import pytest
 import schemathesis
-import yaml
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
@@ -31,13 +30,6 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 EXISTING = {"pool": "example", "tenant": "vision"}
-
-
-@schemathesis.deserializer("application/yaml")
-def as_text(_, response):
-    """An export is a stream of documents, and Schemathesis's own reader takes only one."""
-    assert all(yaml.safe_load_all(response.text))
-    return response.text
 
 
 @pytest.fixture(scope="module")

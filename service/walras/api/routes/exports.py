@@ -19,7 +19,8 @@ router = new_router()
 _YAML, _TEXT = "application/yaml", "text/plain"
 _ANSWER = {
     "description": "A YAML stream for `kubernetes` and `kueue`, a shell script for `slurm`.",
-    "content": {media_type: {"schema": {"type": "string"}} for media_type in (_YAML, _TEXT)},
+    # A schema would describe one parsed YAML document, and cannot describe a stream of them.
+    "content": {_YAML: {}, _TEXT: {"schema": {"type": "string"}}},
 }
 _Scheduler = Annotated[
     Target, Path(description="The scheduler.", openapi_examples={"kubernetes": {"value": "kubernetes"}})
