@@ -58,7 +58,7 @@ def test_defaults_are_stated_and_a_workload_that_cannot_run_is_named(simulate, t
     assert "count in no figure: huge." in printed
     with (tmp_path / "workloads.csv").open() as file:
         unrated = [row for row in csv.DictReader(file) if not row["ratio_walras"]]
-    assert [(row["workload"], row["amount_cpu"]) for row in unrated] == [("huge", "2.0")]
+    assert [(row["workload"], row["amount_cpu"]) for row in unrated] == [("huge", "2")]
 
 
 def test_options_shape_the_cluster(simulate, tmp_path):
