@@ -21,7 +21,7 @@ NARROW = 0.01
 # A cost is the reciprocal of a score; this bounds it at 20 times the usual one.
 MIN_SCORE = 0.05
 # The words for a fitted shape. The priors' centres are "diminishing returns".
-COMPLEMENTS_FROM, LINEAR_UNDER = 0.55, 0.07
+COMPLEMENTS_FROM, LINEAR_UNDER = 0.55, 0.05
 
 
 def estimate(memory: Memory, situation: Situation) -> Estimate:

@@ -8,14 +8,17 @@ from walras.arrays import Floats, Mask
 from walras.learning.interface import Memory, Situation
 from walras.learning.safe.exchange import BASELINE, BASELINE_WEIGHT, CONVINCING_RUN, NOISE
 from walras.learning.safe.judging import FAILURE_DEVIATIONS
-from walras.learning.safe.memory import FAILED, PROVEN, RESTRAINT, Ledger, ledger_of
+from walras.learning.safe.memory import EXPERIENCE, FAILED, PROVEN, RESTRAINT, Ledger, ledger_of
 
 # A tenant goes at most this part of its own quota, or one step, under what it has been seen to work with.
-STRIDE = 0.35
+STRIDE = 0.4
 # Resources take turns at that, so that a failure has one culprit. In a wide pool, one in this many goes.
 RESOURCES_PER_TURN = 4
 # A resource waits for a turn once what is held is within this part of a stride of the least proven amount.
 NEAR = 0.1
+# Until it has EXPERIENCED observations, it keeps this part of what it holds from one epoch to the next, less
+# LAST_BIT of its own quota.
+KEEP, LAST_BIT, EXPERIENCED = 0.6, 0.04, 300.0
 # The guard acts on a loss of this many standard errors, measured over at least this many observations.
 SIGNIFICANCE, MIN_RECENT = 2.0, 3.0
 # It takes back this part of what was traded away (all of it, if the loss recurs), and lets go by RELEASE
@@ -53,6 +56,7 @@ def protect(memory: Memory, situation: Situation, summary: Floats, rng: np.rando
     guarding = np.maximum(kept, proven * _walls(memory, summary))
     binds = (guarding > situation.minimum) & (situation.held <= guarding + 2 * RELEASE * quota)
     floor = np.maximum(_frontier(proven, np.maximum(guarding, situation.minimum), situation, rng), guarding)
+    floor = np.maximum(floor, _descent(memory, situation))
     floor[floor < DUST * quota] = 0
     floor[silent] = quota[silent]
     return Protection(floor, silent, binds.any(axis=1) & ~silent, gain, error)
@@ -67,6 +71,12 @@ def _frontier(proven: Floats, barred: Floats, situation: Situation, rng: np.rand
     its_turn = lots <= np.sort(lots, axis=1)[:, last_winner, None]
     further = np.maximum(proven - stride, 0)
     return np.where(its_turn, further, np.clip(situation.held, further, proven))
+
+
+def _descent(memory: Memory, situation: Situation) -> Floats:
+    """The least that an inexperienced tenant may come down to in one epoch, since curves are steep near 0."""
+    least = np.minimum(KEEP * situation.held - LAST_BIT * situation.own_quota, situation.own_quota)
+    return least * (memory["marks"][:, EXPERIENCE] < EXPERIENCED)
 
 
 def _measured_gain(ledger: Ledger, summary: Floats) -> tuple[Floats, Floats]:

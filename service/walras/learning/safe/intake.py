@@ -42,7 +42,7 @@ def take_in(
         expected, doubt = forecast(fit, row, row, setting.rho[i])
         if tenant.reference == 0:
             tenant.reference = rescaled(value, 1 / max(expected, 0.1))
-        cell[SCORE], cell[WEIGHT] = score_of(value, tenant.reference), seen.count[k]
+        cell[SCORE], cell[WEIGHT] = score_of(value, tenant.reference), seen.reports[k]
 
         quota = marks[FORMER_QUOTA] if 0 < epoch < tenant.quota_since else marks[QUOTA]
         verdict = changes.IGNORE

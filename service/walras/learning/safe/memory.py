@@ -76,7 +76,7 @@ def blank(tenants: int, resources: int) -> Memory:
     marks = np.zeros((tenants, MARKS, resources))
     marks[:, PROVEN], marks[:, FAILED] = NEVER_PROVEN, NEVER_FAILED
     return {
-        "ledger": np.zeros((tenants, len(LEDGER))),
+        "ledger": np.zeros((tenants, len(LEDGER.descr))),
         "scale": np.zeros((tenants, resources)),  # the amount that counts as 1 in `cells` and `marks`
         "cells": np.zeros((tenants, _cell_count(resources), resources + 2), np.float32),
         "marks": marks,

@@ -25,7 +25,7 @@ class Observations(NamedTuple):
     epoch: Ints  # (k,)
     bundle: Floats  # (k, m), in units of the tenant's scale
     value: Floats  # (k,), negated for a tenant that minimises, so that more is better
-    count: Floats  # (k,), the reports behind it
+    reports: Floats  # (k,), how many are behind it
 
 
 def observations_of(reports: Reports, scale: Floats, minimize: Mask, unanchored: Mask) -> Observations:
@@ -88,5 +88,5 @@ def _robust_means(values: Floats, opens: Mask) -> tuple[Floats, Floats]:
 
     deviation = np.abs(values / 2 - medians(values) / 2)  # halved, so that it cannot overflow
     kept = deviation / OUTLIER_DEVIATIONS <= medians(deviation)
-    counts = np.bincount(run, kept)
-    return np.bincount(run, kept * values / counts[run]), counts
+    counts = np.bincount(run, kept).astype(float)
+    return np.bincount(run, kept * values / counts[run]).astype(float), counts

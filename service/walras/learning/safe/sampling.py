@@ -16,14 +16,18 @@ from walras.market.utilities import Utilities
 PERSISTENCE = 0.8
 # The draw's size in posterior deviations: at first, when knowledge has longest to pay off, and in the end.
 EARLY_BOLDNESS, LATE_BOLDNESS = 1.8, 0.3
-# It is halfway between the two after this many observations, times the square root of the resources.
-YOUTH = 56.0
+# It is halfway between the two after this many observations.
+YOUTH = 105.0
+# With more resources than this, the draw shrinks so that exploring costs no more in all.
+FULLY_EXPLORED = 3.0
 # A declared family has so little to learn that one size serves throughout.
 DECLARED_BOLDNESS = 0.6
 # A mature tenant discounts its gain by CAUTION standard deviations, until it is CLEAR_GAIN of them.
-CAUTION, CLEAR_GAIN = 1.6, 3.0
+CAUTION, CLEAR_GAIN = 1.6, 2.5
 # Doubt about the gain under this does not count, which rounds off the corner at the own quota.
 SLIGHT_DOUBT = 0.005
+# A draw keeps this part of the expected slope, so that nothing known to be of use is given away.
+DOWNSIDE = 0.1
 # This part of the discount's own curvature is passed on. Without it, tenants swing around their own quotas.
 STIFFNESS = 0.25
 # Slopes are taken over this distance to each side of the held amount: a part of it plus a part of the scale.
@@ -51,11 +55,9 @@ def sample(memory: Memory, situation: Situation, belief: Belief, rng: np.random.
     whim, m = memory["whim"], len(situation.capacity)
     whim[:] = PERSISTENCE * whim + np.sqrt(1 - PERSISTENCE**2) * rng.standard_normal(whim.shape)
     whim[ledger_of(memory)["last_heard"] == 0] = 0
-    youth = 1 / (1 + (memory["marks"][:, EXPERIENCE] / YOUTH) ** 2 / m)
-    auto = belief.is_auto
-    boldness = np.where(
-        auto[:, None], LATE_BOLDNESS + (EARLY_BOLDNESS - LATE_BOLDNESS) * youth, DECLARED_BOLDNESS
-    )
+    youth, auto = 1 / (1 + (memory["marks"][:, EXPERIENCE] / YOUTH) ** 2), belief.is_auto
+    with_age = LATE_BOLDNESS + (EARLY_BOLDNESS - LATE_BOLDNESS) * youth
+    boldness = np.where(auto[:, None], with_age * min(FULLY_EXPLORED / m, 1) ** 0.5, DECLARED_BOLDNESS)
     drawn = belief.posterior.contrast[:, :m] + boldness * np.einsum(
         "ijk,ik->ij", belief.posterior.root[:, :m, :m], whim
     )
@@ -84,6 +86,7 @@ def _local_curves(belief: Belief, drawn_rise: Floats, maturity: Floats, scale: F
     doubt = np.sqrt((root[:, -1] ** 2).sum(axis=1, keepdims=True) + SLIGHT_DOUBT**2)
     discount = CAUTION * maturity * expit(CLEAR_GAIN - belief.posterior.contrast[:, -1:] / doubt) / doubt
     slope = (drawn_rise - discount * np.einsum("ijk,ik->ij", root[:, :-1], root[:, -1])) / width
+    slope = np.maximum(slope, DOWNSIDE * belief.posterior.contrast[:, :-1] / width)
     steepest = np.abs(slope).max(axis=1, keepdims=True) + 1e-12
     slope = np.maximum(slope / steepest, MIN_SLOPE)
 
