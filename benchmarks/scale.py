@@ -48,17 +48,20 @@ def _costs(by_size: dict[int, Deployment], resources: int) -> list[tuple[float, 
 
 
 def timers(engine: str, pools: int) -> bool:
-    """Every tenant reports on every epoch. A pool falls behind when an epoch is a whole beat late."""
+    """Every tenant reports on every epoch. A pool falls behind when its epoch N comes N + 1 beats
+    after its creation, or later.
+    """
     with deployed(engine) as live:
         http, resources = live.server.http, even_resources(5, 3)
         Fleet(http, "warm-up", 5, resources).play(2)
         fleets = [(time.time(), Fleet(http, f"pool-{i}", 5, resources, BEAT_SECONDS)) for i in range(pools)]
         before, delays = live.usage(), []
-        for beat in range(1, BEATS + 1):
+        for _ in range(BEATS):
             for created, fleet in fleets:
                 published = datetime.fromisoformat(fleet.follow()["created_at"]).timestamp()
-                delays.append(published - created - beat * BEAT_SECONDS)
-        cost = live.usage().per(len(delays), since=before)
+                delays.append(published - created - fleet.epoch * BEAT_SECONDS)
+        listed = call(http, "GET", "/v1/pools", limit=pools)["pools"]
+        cost = live.usage().per(sum(pool["latest_epoch"] for pool in listed), since=before)
         name = f"{pools:,} pools of 5 x 3, each every {BEAT_SECONDS} s"
         figure(f"{name}: CPU for an epoch and its calls", (cost.service_cpu + cost.database_cpu) * 1e3, "ms")
         figure(f"{name}: peak memory", memory_mib(live.server, peak=True), "MiB")

@@ -76,6 +76,7 @@ class Traffic:
         self._ceiling = self._empty_rate()
 
     def reads(self) -> bool:
+        wrk.hammer(self._live.server.url, self._reads, 1)  # the first use of each token is not timed
         answers = wrk.hammer(self._live.server.url, self._reads, self._seconds)
         return self._compare("allocation reads", answers.rate, at_least=0.5)
 
@@ -116,6 +117,7 @@ class Traffic:
 
     def _post(self, name: str, with_ids: bool, requests: list[bytes], size: int, at_least: float) -> bool:
         live, fleet = self._live, self._fleet
+        live.vacuum("FULL inbox")  # or reports would fill freed space, and seem to take none
         waiting, before = live.reports_waiting(fleet.pool), live.usage()
         answers = wrk.hammer(live.server.url, requests, self._seconds)
         # An empty batch queues behind the requests that wrk left under way.

@@ -66,11 +66,11 @@ class Deployment:
         postmaster = int((self.postgres.data / "postmaster.pid").read_text().split()[0])
         return Usage(cpu, size, _cpu_seconds(postmaster), float(wal))
 
-    def vacuum(self) -> None:
-        """What autovacuum does between epochs that are minutes apart: it frees the former state's space."""
+    def vacuum(self, options: str = "(TRUNCATE false)") -> None:
+        """By default, what autovacuum does between epochs minutes apart: free the former state's space."""
         if self.postgres:
             with psycopg.connect(self.database_url, autocommit=True) as connection:
-                connection.execute("VACUUM (TRUNCATE false)")
+                connection.execute(f"VACUUM {options}")
 
     def reports_waiting(self, pool: str) -> int:
         with self._snapshot() as connection:
