@@ -36,6 +36,13 @@ def test_a_tenant_that_falls_off_a_cliff_is_restored_and_not_sent_there_again(st
     assert amounts[-20:, 0, 1].mean() < 1, "the innocent resource is still traded"
 
 
+def test_a_poor_report_does_not_bring_a_wall_down():
+    cluster = Cluster(pool_of(18, 18, 18), tenants_of(3, 3), needing_memory(2.5))
+    assert (cluster.run(40)[:, 0, 2] < 2.5).any()
+    cluster.reports.value[0] *= 0.4
+    assert (cluster.run(30)[:, 0, 2] >= 2.5).all()
+
+
 def test_a_cliff_that_moves_is_left_within_two_epochs():
     cluster = Cluster(pool_of(18, 18, 18), tenants_of(3, 3), needing_memory(0))
     assert cluster.run(60)[-1, 0, 2] < 1

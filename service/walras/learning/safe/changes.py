@@ -50,7 +50,7 @@ def shift_seen(
     for j in range(marks.shape[1]):
         marks[SUSPECT, j] = bundle[j]
     shift = _cusum(tenant, error, ratio)
-    if tenant.failing >= max(2.0, cliffs.convincing_run(tenant)):
+    if tenant.failing >= max(2.0, cliffs.convincing_run(tenant, abs(ratio) < NOTHING)):
         return ratio
     return _audit(tenant) if shift == 1 else shift
 

@@ -9,6 +9,7 @@ import math
 from walras.arrays import Floats
 from walras.learning.safe.compiled import Record, routine
 from walras.learning.safe.memory import FAILED, NEVER_FAILED, PROVEN, QUOTA, SUSPECT
+from walras.learning.safe.observations import NOTHING
 
 # A run of failures is believed once crashes alone would produce it less often than this.
 COINCIDENCE, MAX_RUN = 3e-4, 6.0
@@ -19,9 +20,13 @@ SAME_AMOUNT = 1e-6
 
 
 @routine
-def convincing_run(tenant: Record) -> float:
-    """How many failures it takes to rule out chance: one, for a tenant that does not crash."""
-    rate = min(max(tenant.crashes / (tenant.reports + BENEFIT_OF_DOUBT), COINCIDENCE / 2), 0.5)
+def convincing_run(tenant: Record, is_nothing: bool) -> float:
+    """How many failures it takes to rule out chance: one, for a tenant that does not crash.
+
+    A report that was merely far too low does not make scores of nothing any likelier.
+    """
+    crashes = tenant.zeros if is_nothing else tenant.crashes
+    rate = min(max(crashes / (tenant.reports + BENEFIT_OF_DOUBT), COINCIDENCE / 2), 0.5)
     return min(math.ceil(math.log(COINCIDENCE) / math.log(rate)), MAX_RUN)
 
 
@@ -36,15 +41,18 @@ def note_success(tenant: Record, marks: Floats, bundle: Floats) -> None:
         standing |= marks[FAILED, j] >= 0
     if refuted and not standing:
         tenant.crashes += 1
+        tenant.zeros += tenant.fall == math.inf
         tenant.strikes = tenant.fall = 0.0
     tenant.crashes = (tenant.crashes + tenant.failing) * (1 - 1 / CRASH_MEMORY)
+    tenant.zeros *= 1 - 1 / CRASH_MEMORY
     tenant.reports += 1 - tenant.reports / CRASH_MEMORY
     tenant.failing = tenant.fresh_strikes = 0.0
 
 
 @routine
-def note_crash(tenant: Record, marks: Floats, is_news: bool) -> None:
+def note_crash(tenant: Record, marks: Floats, is_news: bool, is_nothing: bool) -> None:
     """A failure on proven ground. Those just before it were then no proof of a cliff either."""
+    tenant.zeros += is_news and is_nothing and tenant.failing == 0
     tenant.failing += is_news
     if is_news and tenant.fresh_strikes > 0:
         tenant.strikes -= tenant.fresh_strikes
@@ -95,5 +103,5 @@ def wall_off_suspect(tenant: Record, marks: Floats) -> None:
             marks[PROVEN, j] = (marks[SUSPECT, j] + marks[QUOTA, j]) / 2
         elif marks[SUSPECT, j] > marks[QUOTA, j] + SAME_AMOUNT:
             marks[FAILED, j] = NEVER_FAILED
-    tenant.strikes = max(2.0, convincing_run(tenant))
+    tenant.strikes = max(2.0, convincing_run(tenant, tenant.check_shift < NOTHING))
     tenant.fall = math.inf

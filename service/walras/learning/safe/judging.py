@@ -55,7 +55,7 @@ def judge(
     if not failed:
         cliffs.note_success(tenant, marks, cell)
     elif charted:
-        cliffs.note_crash(tenant, marks, is_news)
+        cliffs.note_crash(tenant, marks, is_news, is_nothing)
     elif cliffs.blame(tenant, marks, cell, quota, math.inf if is_nothing else 1 - ratio):
         return changes.IGNORE
     if is_news and telling and (charted or not failed):

@@ -23,6 +23,7 @@ LEDGER = np.dtype(
             "noise_count",
             "reports",  # faded counts of all reports, and of failures that no cliff explains
             "crashes",
+            "zeros",  # those of the crashes that scored nothing at all
             "failing",  # failures in a row
             "strikes",  # failures that speak for the present walls
             "fresh_strikes",  # those of them that no success has followed yet

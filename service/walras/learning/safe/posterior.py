@@ -49,7 +49,7 @@ def describe(tenant: Record, setting: Setting, i: int, fit: Fit, out: Posterior)
     summary = out.summary[i]
     _measure_baseline(fit.rows, fit.modelled, known, setting.quota[i], noise_of(tenant), summary)
     summary[exchange.NOISE] = noise_of(tenant)
-    summary[exchange.CONVINCING_RUN] = convincing_run(tenant)
+    summary[exchange.CONVINCING_RUN] = convincing_run(tenant, tenant.fall == math.inf)
     summary[exchange.SYNERGY] = fit.form[model.OVERALL, model.SYNERGY]
     bend = weight = 0.0
     for j in range(m):
