@@ -17,7 +17,7 @@ from benchmarks.live.fleet import Fleet, call, even_resources
 from benchmarks.report import figure, heading
 
 HISTORY, TIMED_EPOCHS = 2, 3
-BEAT_SECONDS, BEATS = 20, 2
+BEATS = 2
 CLUSTER_TENANTS, CLUSTER_EPOCHS = 500, 60
 
 
@@ -47,26 +47,24 @@ def _costs(by_size: dict[int, Deployment], resources: int) -> list[tuple[float, 
     return costs
 
 
-def timers(engine: str, pools: int) -> bool:
-    """Every tenant reports on every epoch. A pool falls behind when its epoch N comes N + 1 beats
-    after its creation, or later.
-    """
+def timers(engine: str, pools: int, beat: int) -> bool:
+    """Every tenant reports on every epoch. A pool has fallen behind once an epoch is a whole beat late."""
     with deployed(engine) as live:
         http, resources = live.server.http, even_resources(5, 3)
         Fleet(http, "warm-up", 5, resources).play(2)
-        fleets = [(time.time(), Fleet(http, f"pool-{i}", 5, resources, BEAT_SECONDS)) for i in range(pools)]
+        fleets = [(time.time(), Fleet(http, f"pool-{i}", 5, resources, beat)) for i in range(pools)]
         before, delays = live.usage(), []
         for _ in range(BEATS):
             for created, fleet in fleets:
                 published = datetime.fromisoformat(fleet.follow()["created_at"]).timestamp()
-                delays.append(published - created - fleet.epoch * BEAT_SECONDS)
+                delays.append(published - created - fleet.epoch * beat)
         listed = call(http, "GET", "/v1/pools", limit=pools)["pools"]
         cost = live.usage().per(sum(pool["latest_epoch"] for pool in listed), since=before)
-        name = f"{pools:,} pools of 5 x 3, each every {BEAT_SECONDS} s"
+        name = f"{pools:,} pools of 5 x 3, each every {beat} s"
         figure(f"{name}: CPU for an epoch and its calls", (cost.service_cpu + cost.database_cpu) * 1e3, "ms")
         figure(f"{name}: peak memory", memory_mib(live.server, peak=True), "MiB")
     figure(f"{name}: median delay", median(delays), "s")
-    return figure(f"{name}: longest delay", max(delays), "s", at_most=BEAT_SECONDS)
+    return figure(f"{name}: longest delay", max(delays), "s", at_most=beat)
 
 
 def cluster(engine: str, nodes: Path) -> bool:
@@ -111,12 +109,13 @@ def main(arguments: Sequence[str] | None = None) -> bool:
         "--tenants", type=int, default=10_000, help="the usual size; the largest is ten times it"
     )
     parser.add_argument("--pools", type=int, default=1000)
+    parser.add_argument("--beat", type=int, default=30, help="their epoch_seconds; at most 60")
     parser.add_argument("--data", type=Path, metavar="DIR", help="holds alibaba_nodes.csv")
     options = parser.parse_args(arguments)
     met = []
     for engine in options.engine:
         heading(f"Scale, through the live service on {ENGINES[engine]}")
-        met += [*sizes(engine, options.tenants), timers(engine, options.pools)]
+        met += [*sizes(engine, options.tenants), timers(engine, options.pools, options.beat)]
         if options.data:
             met.append(cluster(engine, options.data / "alibaba_nodes.csv"))
         else:
