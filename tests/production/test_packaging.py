@@ -9,7 +9,7 @@ import pytest
 from tests.support import installation
 from tests.support.installation import FRESH, ROOT, run
 from tests.support.mounts import with_read_only
-from tests.support.server import Server, free_port
+from tests.support.server import Server
 from tests.support.workload import create_pool
 
 pytestmark = pytest.mark.xdist_group("packaging")
@@ -47,7 +47,7 @@ def test_an_installed_wheel_migrates_serves_and_has_its_pages(repository, tmp_pa
     run([sys.executable, "-m", "hatchling", "build", "--target=wheel", f"--directory={tmp_path}"], repository)
     (wheel,) = tmp_path.glob("*.whl")
     walras = install(wheel, tmp_path / "venv")
-    check_the_advice_without_a_writable_cache(walras, tmp_path / "venv")
+    check_that_no_writable_cache_is_needed(tmp_path / "venv")
     installation.lend_kernels(tmp_path / "venv", tmp_path / "kernels")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
     with Server("sqlite:///walras.db", tmp_path, command=[walras]) as server:
@@ -55,8 +55,8 @@ def test_an_installed_wheel_migrates_serves_and_has_its_pages(repository, tmp_pa
         installation.check_pages(server.http)
 
 
-def check_the_advice_without_a_writable_cache(walras, venv):
-    command = [*with_read_only(venv), walras, "serve", f"--port={free_port()}"]
+def check_that_no_writable_cache_is_needed(venv):
+    command = [*with_read_only(venv), venv / "bin" / "python", "-c", "import walras.api.server"]
     result = subprocess.run(
         command,
         cwd=venv,
@@ -65,8 +65,7 @@ def check_the_advice_without_a_writable_cache(walras, venv):
         text=True,
         timeout=120,
     )
-    assert (result.returncode, result.stderr.count("\n")) == (1, 1), result.stderr
-    assert "set NUMBA_CACHE_DIR" in result.stderr
+    assert result.returncode == 0, result.stderr
 
 
 def test_the_demo_runs_when_installed_from_a_git_url(repository, tmp_path):

@@ -42,6 +42,7 @@ def _listening(service):
     thread.start()
     try:
         wait_for(lambda: server.started, "the service to start")
+        service.warming_up.join()
         yield url
     finally:
         server.should_exit = True

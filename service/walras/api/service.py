@@ -42,11 +42,12 @@ class Service:
         self.reports: Batcher[Submission, Receipt] = Batcher("reports", self._take_in, COMMIT_DELAY_SECONDS)
         self.allocations: Batcher[tuple[str, str], bytes] = Batcher("allocations", self._allocations)
         self.pools: Batcher[str, PoolRow] = Batcher("pools", self._pools)
+        self.warming_up = threading.Thread(target=warm_up, name="warm-up", daemon=True)
         self.draining = asyncio.Event()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
+        self.warming_up.start()
         background = asyncio.gather(self.timer.run(self.draining), self._sweep())
         try:
             yield

@@ -6,7 +6,7 @@ import os
 from pydantic import ValidationError
 
 from walras.api.settings import Settings
-from walras.errors import InputError, WalrasError
+from walras.errors import InputError
 
 # A flag would show the secret to everyone who can list processes.
 _ONLY_IN_ENVIRONMENT = "admin_token"
@@ -32,14 +32,8 @@ def run(args: argparse.Namespace) -> None:
     settings = settings_from(args)
     # An epoch has a thread of its own, and its matrices are small: BLAS threads would only crowd requests.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        from walras.api.server import serve
-    except RuntimeError as error:
-        if "no locator available" not in str(error):
-            raise
-        raise WalrasError(
-            "there is nowhere to keep the compiled kernels: set NUMBA_CACHE_DIR to a writable folder"
-        ) from None
+    from walras.api.server import serve
+
     serve(settings)
 
 

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,19 +14,22 @@ from walras.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
-_CALLEES = ("buying.py", "excess.py")
-_CALLEES_VERSION = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLEES))
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the result on disk if there is a place for it."""
-    function.__qualname__ += f"_{_CALLEES_VERSION:08x}"
+    # Numba renews a cached kernel when its own file changes, but not when a neighbour that it calls does.
+    function.__qualname__ += f"_{_version_of(Path(function.__code__.co_filename).parent):08x}"
     try:
-        return cast(Function, njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Function, njit(cache=True, **(_OPTIONS | options))(function))
     except RuntimeError:
-        return cast(Function, njit(**_OPTIONS, **options)(function))
+        return cast(Function, njit(**(_OPTIONS | options))(function))
+
+
+@cache
+def _version_of(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 def lean_kernel(function: Function) -> Function:

@@ -29,6 +29,7 @@ class Code(Enum):
     INTERNAL_ERROR = 500, "The service has a fault; its log has the request id."
     DATABASE_UNAVAILABLE = 503, "The database cannot be reached."
     STORAGE_FULL = 503, "The database's disk is full."
+    STARTING = 503, "This replica is still compiling its kernels."
     SHUTTING_DOWN = 503, "This replica is draining."
 
     def __init__(self, status: int, meaning: str) -> None:

@@ -31,12 +31,16 @@ async def check_health() -> Probe:
 @router.get(
     "/readyz",
     summary="Can it serve?",
-    **operation(Group.MONITORING, Access.PUBLIC, Code.DATABASE_UNAVAILABLE, Code.SHUTTING_DOWN),
+    **operation(
+        Group.MONITORING, Access.PUBLIC, Code.DATABASE_UNAVAILABLE, Code.STARTING, Code.SHUTTING_DOWN
+    ),
 )
 async def check_readiness(service: TheService) -> Probe:
-    """For a readiness probe: the database answers, and the replica is not draining."""
+    """For a readiness probe: the database answers, and the replica is neither starting nor draining."""
     if service.draining.is_set():
         raise Refusal(Code.SHUTTING_DOWN, "this replica is draining")
+    if service.warming_up.is_alive():
+        raise Refusal(Code.STARTING, "this replica is compiling its numeric kernels, as a first start must")
     try:
         await asyncio.wait_for(service.pools.submit(""), _PROBE_SECONDS)
     except TimeoutError:

@@ -1,8 +1,11 @@
 """How the kernel is compiled."""
 
+from functools import partial
 from typing import Any
 
 from numba import njit
+
+from walras.market.kernel import kernel as cached_kernel
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
@@ -12,6 +15,6 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapp
 # A row of a structured array, whose fields compiled code reads and writes as attributes.
 Record = Any
 
-kernel = njit(cache=True, **_OPTIONS)
+kernel = partial(cached_kernel, **_OPTIONS)
 routine = njit(**_INNER)
 inlined = njit(forceinline=True, **_INNER)
