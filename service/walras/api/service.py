@@ -17,7 +17,7 @@ from walras.api.runner import EpochRunner
 from walras.api.schemas.common import MAX_BATCH
 from walras.api.settings import Settings
 from walras.api.timer import MOST_SLOW, Timer
-from walras.epoch import warm_up
+from walras.api.warming import warm_up
 from walras.store.database import Database
 from walras.store.errors import Refusal
 from walras.store.intake import Receipt, Submission, take_in

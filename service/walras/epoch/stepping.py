@@ -17,7 +17,6 @@ from walras.market.damping import movement
 from walras.market.rounding import round_in_turns, trim_to_capacity
 from walras.market.solver import solve
 from walras.market.types import Certificate, Equilibrium, Market, SolverError
-from walras.market.utilities import Family
 
 Solver = Callable[[Market], Equilibrium]
 
@@ -88,15 +87,6 @@ def step(
 def solve_once(pool: Pool, tenants: Tenants) -> Epoch:
     """A market with no past and no future."""
     return step(pool, tenants, State(), Reports.none(len(pool.resources)))[0]
-
-
-def warm_up() -> None:
-    """Run a toy pool, so that the first real epoch does not wait for the kernels to compile."""
-    pool = Pool(("a", "b"), capacity=np.full(2, 2.0), unit=np.ones(2), step=np.zeros(2))
-    learning = Tenants.default(("x", "y"), 2)
-    epoch, state = step(pool, learning, State(), Reports.none(2))
-    step(pool, learning, state, Reports(np.arange(2), np.ones(2, np.int64), epoch.amounts, np.ones(2)))
-    solve_once(pool, replace(learning, family=np.array([Family.LINEAR, Family.AMDAHL]), theta=np.eye(2) + 1))
 
 
 def _market(tenants: Tenants, terms: Terms, proposal: Proposal) -> Market:

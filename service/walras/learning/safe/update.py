@@ -1,9 +1,6 @@
 """The kernel: for each tenant in turn, take in its observations and describe the posterior."""
 
 import math
-import zlib
-from collections.abc import Callable
-from pathlib import Path
 
 from walras.learning.safe import model
 from walras.learning.safe.cells import compress
@@ -20,37 +17,31 @@ from walras.learning.safe.regression import Fit, admit, forecast, plan_step
 CONVERGED, MAX_REFITS = 0.6, 12
 
 
-def _compile(fingerprint: int) -> Callable[[Known, Setting, Observations, Fit, Posterior], int]:
-    """Numba's cache watches this file alone, but its key covers `fingerprint`, and so the other files."""
-
-    @kernel
-    def update(known: Known, setting: Setting, seen: Observations, fit: Fit, out: Posterior) -> int:
-        for i in range(len(known.ledger)):
-            tenant, rho = known.ledger[i], setting.rho[i]
-            _load(known, setting, i, fit)
-            position, refits, done = seen.first[i], 0, False
-            while not done:
-                if math.isnan(rho):
-                    model.decode_auto(fit.parameters, setting.holdable[i], fit.form)
-                else:
-                    model.decode_declared(fit.parameters, setting.bends[i], rho, fit.form)
-                for row in range(int(tenant.cells)):
-                    mean, variance = forecast(fit, row, row, rho)
-                    admit(fit, row, mean, variance, noise_of(tenant))
-                position, intact = take_in(tenant, known.marks[i], setting, seen, i, position, fit)
-                if intact:
-                    distance = plan_step(fit, int(tenant.cells))
-                    refits += position == seen.first[i + 1]
-                    done = refits > MAX_REFITS or (refits > 0 and distance < CONVERGED)
-                    if done:
-                        describe(tenant, setting, i, fit, out)
-                    for k in range(len(fit.parameters)):
-                        fit.parameters[k] += fit.step[k]
-                tenant.cells = compress(fit.rows, int(tenant.cells), known.cells.shape[1], fit.clock)
-            _store(fit, known, i)
-        return fingerprint
-
-    return update
+@kernel
+def update(known: Known, setting: Setting, seen: Observations, fit: Fit, out: Posterior) -> None:
+    for i in range(len(known.ledger)):
+        tenant, rho = known.ledger[i], setting.rho[i]
+        _load(known, setting, i, fit)
+        position, refits, done = seen.first[i], 0, False
+        while not done:
+            if math.isnan(rho):
+                model.decode_auto(fit.parameters, setting.holdable[i], fit.form)
+            else:
+                model.decode_declared(fit.parameters, setting.bends[i], rho, fit.form)
+            for row in range(int(tenant.cells)):
+                mean, variance = forecast(fit, row, row, rho)
+                admit(fit, row, mean, variance, noise_of(tenant))
+            position, intact = take_in(tenant, known.marks[i], setting, seen, i, position, fit)
+            if intact:
+                distance = plan_step(fit, int(tenant.cells))
+                refits += position == seen.first[i + 1]
+                done = refits > MAX_REFITS or (refits > 0 and distance < CONVERGED)
+                if done:
+                    describe(tenant, setting, i, fit, out)
+                for k in range(len(fit.parameters)):
+                    fit.parameters[k] += fit.step[k]
+            tenant.cells = compress(fit.rows, int(tenant.cells), known.cells.shape[1], fit.clock)
+        _store(fit, known, i)
 
 
 @routine
@@ -78,6 +69,3 @@ def _store(fit: Fit, known: Known, i: int) -> None:
             known.cells[i, row, column] = fit.rows[row, column] if row < count else 0.0
     for k in range(len(fit.parameters)):
         known.parameters[i, k] = fit.parameters[k]
-
-
-update = _compile(zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))))

@@ -1,0 +1,38 @@
+"""Run toy pools at start, so that no real epoch waits for the kernels to load or compile."""
+
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from walras.epoch import Pool, Reports, State, Tenants, solve_once, step
+from walras.market.utilities import Family
+
+# Kernels load from the disk in a fraction of this time; any longer, and they are being compiled.
+_LOADING_SECONDS = 2.0
+_POOL = Pool(("a", "b"), capacity=np.full(2, 2.0), unit=np.ones(2), step=np.zeros(2))
+_TENANTS = Tenants.default(("x", "y"), 2)
+
+
+def warm_up() -> None:
+    # A process compiles one kernel at a time, so a second one puts the solver's on the disk meanwhile.
+    command = [sys.executable, "-P", "-c", f"from {__name__} import warm_solver; warm_solver()"]
+    helper = threading.Timer(_LOADING_SECONDS, subprocess.run, [command], {"capture_output": True})
+    helper.start()
+    try:
+        _warm_learner()
+    finally:
+        helper.cancel()
+    helper.join()
+    warm_solver()
+
+
+def warm_solver() -> None:
+    solve_once(_POOL, replace(_TENANTS, family=np.array([Family.LINEAR, Family.AMDAHL]), theta=np.eye(2) + 1))
+
+
+def _warm_learner() -> None:
+    reports = Reports(np.arange(2), np.zeros(2, np.int64), np.ones((2, 2)), np.ones(2))
+    step(replace(_POOL, paused=True), _TENANTS, State(), reports)
