@@ -118,6 +118,7 @@ class Traffic:
     def _post(self, name: str, with_ids: bool, requests: list[bytes], size: int, at_least: float) -> bool:
         live, fleet = self._live, self._fleet
         live.vacuum("FULL inbox")  # or reports would fill freed space, and seem to take none
+        live.vacuum()  # or the rows that the last epochs left would be cleared away during the measurement
         waiting, before = live.reports_waiting(fleet.pool), live.usage()
         answers = wrk.hammer(live.server.url, requests, self._seconds)
         # An empty batch queues behind the requests that wrk left under way.
