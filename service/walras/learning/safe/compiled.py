@@ -1,10 +1,10 @@
 """How the kernel is compiled."""
 
-from functools import partial
 from typing import Any
 
 from numba import njit
 
+from walras.market.kernel import Function
 from walras.market.kernel import kernel as cached_kernel
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
@@ -15,6 +15,9 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapp
 # A row of a structured array, whose fields compiled code reads and writes as attributes.
 Record = Any
 
-kernel = partial(cached_kernel, **_OPTIONS)
 routine = njit(**_INNER)
 inlined = njit(forceinline=True, **_INNER)
+
+
+def kernel(function: Function) -> Function:
+    return cached_kernel(function, **_OPTIONS)
