@@ -40,4 +40,5 @@ $(VENV)/.service $(VENV)/.dev: $(VENV)/.%: requirements/%.txt pyproject.toml | $
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Walras needs Python 3.11 or later: try make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+	@echo "Creating $(VENV) ..."
+	@$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
