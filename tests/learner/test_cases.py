@@ -9,7 +9,6 @@ from tests.support.learning import Cluster, concave, linear
 from tests.support.pools import changed, pool_of, tenants_of
 from walras.epoch import Reports
 from walras.market.utilities import Family
-from walras.simulation.run import joined
 
 TASTES = ([3, 1], [1, 3], [2, 2.5])
 
@@ -64,7 +63,7 @@ def noise_only(rng, honest):
 
 
 def flood(rng, honest):
-    repeated = joined(*[honest] * 1000)
+    repeated = Reports.joined(*[honest] * 1000)
     return replace(repeated, value=repeated.value * rng.lognormal(0, 1, 1000))
 
 
@@ -95,7 +94,7 @@ def test_a_tenant_that_games_its_reports_harms_nobody_else(game, family, rho):
         amounts.append(cluster.run(1)[0])
         parts = vars(cluster.reports).values()
         others, own = Reports(*(part[:2] for part in parts)), Reports(*(part[2:] for part in parts))
-        cluster.reports = joined(others, game(cluster.rng, own))
+        cluster.reports = Reports.joined(others, game(cluster.rng, own))
     assert (cluster.ratios(amounts[20:])[:2] > 1).all()
     assert np.isfinite(cluster.state.arrays["memory/cells"]).all()
     curves = cluster.estimate(2).curves

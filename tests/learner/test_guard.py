@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.learning import Cluster, concave, linear
 from tests.support.pools import pool_of, tenants_of
+from walras.epoch import Reports
 from walras.market.utilities import Family
-from walras.simulation.run import joined
 
 OPPOSITE = ([3, 1], [1, 3])
 
@@ -108,7 +108,7 @@ def test_late_reports_are_learned_against_what_was_held_then():
     for number in range(80):
         cluster.run(1)
         waiting.append(cluster.reports)
-        cluster.reports = joined(*waiting[-5:][::-1]) if number % 5 == 4 else None
+        cluster.reports = Reports.joined(*waiting[-5:][::-1]) if number % 5 == 4 else None
     assert cluster.last.amounts[0] == pytest.approx([12, 0], abs=0.5)
 
 

@@ -9,7 +9,7 @@ from walras.errors import InputError
 from walras.learning.paper.model import require_learnable
 from walras.learning.paper.settings import PaperSettings
 from walras.market.utilities import Family, Utilities
-from walras.simulation.run import joined, reports_on, run_epochs, run_with_states
+from walras.simulation.run import reports_on, run_epochs, run_with_states
 
 THETA = np.array([[0.8, 0.2], [0.3, 0.7], [0.5, 0.5]])
 GREEDY = PaperSettings(alpha_multiplier=0)
@@ -120,7 +120,7 @@ def test_what_was_learned_survives_a_new_resource_and_a_capacity_of_zero():
     history = Reports.none(2)
     for _ in range(3):
         epoch = run.epoch(pool, tenants, history=history)
-        history = joined(history, reports_on(epoch, linear(epoch)))
+        history = Reports.joined(history, reports_on(epoch, linear(epoch)))
     wider, tenants = paper_pool(5, 1, 0, paper=GREEDY), tenants_of(3, 3, family=Family.LINEAR)
 
     epoch = run.epoch(

@@ -103,12 +103,7 @@ def situation_of(
 def reports_for(learning: Mask, reports: Reports, history: Reports | None) -> Reports:
     """The learning tenants' reports, oldest first, with rows counted among those tenants alone."""
     if history is not None and len(history.value):
-        reports = Reports(
-            np.concatenate([history.tenant, reports.tenant]),
-            np.concatenate([history.epoch, reports.epoch]),
-            np.concatenate([history.amounts, reports.amounts]),
-            np.concatenate([history.value, reports.value]),
-        )
+        reports = Reports.joined(history, reports)
     if learning.all():
         return reports
     kept = learning[reports.tenant]

@@ -1,6 +1,6 @@
 """What the epoch step and a learner say to each other. Amounts are in each resource's base unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,10 @@ class Reports:
     @classmethod
     def none(cls, resources: int) -> "Reports":
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, resources)), np.empty(0))
+
+    @classmethod
+    def joined(cls, *parts: "Reports") -> "Reports":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
 @dataclass(frozen=True)

@@ -46,10 +46,6 @@ def selected(reports: Reports, which: Mask | slice) -> Reports:
     return Reports(*(getattr(reports, column)[which] for column in _COLUMNS))
 
 
-def joined(*parts: Reports) -> Reports:
-    return Reports(*(np.concatenate([getattr(part, column) for part in parts]) for column in _COLUMNS))
-
-
 class _ReportLog:
     """Every report so far, in arrays that double when full, so that appending stays cheap."""
 
@@ -60,7 +56,7 @@ class _ReportLog:
     def append(self, reports: Reports) -> None:
         end = self._count + len(reports.value)
         if end > len(self._room.value):
-            self._room = joined(self._room, self._room, reports)
+            self._room = Reports.joined(self._room, self._room, reports)
         for column in _COLUMNS:
             getattr(self._room, column)[self._count : end] = getattr(reports, column)
         self._count = end

@@ -8,7 +8,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.epoch import Epoch, Pool, Reports, Tenants
 from walras.simulation.measures import Trace
-from walras.simulation.run import joined, reports_on, run_epochs, selected
+from walras.simulation.run import reports_on, run_epochs, selected
 
 # One workload's true performance (...,) with each of some bundles (..., m).
 Profile = Callable[[Floats], Floats]
@@ -81,7 +81,7 @@ class Agents:
     def __call__(self, epoch: Epoch) -> Reports:
         made = reports_on(epoch, self.measure(epoch.amounts, epoch.number))
         delays = self._rng.integers(self._scenario.reporting.delay + 1, size=len(made.value))
-        reports, due = joined(self._waiting, made), np.concatenate([self._due, epoch.number + delays])
+        reports, due = Reports.joined(self._waiting, made), np.concatenate([self._due, epoch.number + delays])
         later = due > epoch.number
         self._waiting, self._due = selected(reports, later), due[later]
         return selected(reports, ~later)
