@@ -92,8 +92,7 @@ def test_a_tenant_that_games_its_reports_harms_nobody_else(game, family, rho):
     amounts = []
     for _ in range(70):
         amounts.append(cluster.run(1)[0])
-        parts = vars(cluster.reports).values()
-        others, own = Reports(*(part[:2] for part in parts)), Reports(*(part[2:] for part in parts))
+        others, own = cluster.reports.take(slice(2)), cluster.reports.take(slice(2, None))
         cluster.reports = Reports.joined(others, game(cluster.rng, own))
     assert (cluster.ratios(amounts[20:])[:2] > 1).all()
     assert np.isfinite(cluster.state.arrays["memory/cells"]).all()

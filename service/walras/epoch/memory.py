@@ -1,5 +1,7 @@
 """Hand a learner its memory, its situation and its reports, for today's tenants and resources."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.arrays import Floats, Ints, Mask, NamedArrays
@@ -106,8 +108,5 @@ def reports_for(learning: Mask, reports: Reports, history: Reports | None) -> Re
         reports = Reports.joined(history, reports)
     if learning.all():
         return reports
-    kept = learning[reports.tenant]
-    rows = np.cumsum(learning) - 1
-    return Reports(
-        rows[reports.tenant[kept]], reports.epoch[kept], reports.amounts[kept], reports.value[kept]
-    )
+    kept = reports.take(learning[reports.tenant])
+    return replace(kept, tenant=(np.cumsum(learning) - 1)[kept.tenant])

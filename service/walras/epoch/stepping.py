@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Ints
 from walras.epoch.beliefs import beliefs_of
 from walras.epoch.carry import previous_of, state_after
 from walras.epoch.memory import learner_of
@@ -75,10 +75,16 @@ def step(
         silent=proposal.silent,
         guarded=proposal.guarded,
         pinned=tenants.pinned,
-        performance=_mean_reports(reports, len(tenants.names)),
+        performance=_means(reports.tenant, reports.value, len(tenants.names)),
         predicted_gain=_predicted_gain(tenants, terms, proposal, market, shares),
         measured_gain=proposal.measured_gain,
         measured_gain_error=proposal.measured_gain_error,
+        balance=np.zeros(len(amounts)),
+        load=_means(reports.tenant, reports.load, len(tenants.names)),
+        usage=tenants.usage,
+        preference=np.full(amounts.shape, np.nan),
+        unresponsive=np.zeros(len(amounts), bool),
+        proposed=None,
     )
     carried = {"shares": shares, "amounts": amounts, "remainder": remainder}
     return epoch, state_after(number, pool, tenants, terms, carried | memory)
@@ -126,10 +132,12 @@ def _opening_within_bounds(opening: Floats, tenants: Tenants, terms: Terms, mark
     return np.minimum(kept + opening * free, market.limit)
 
 
-def _mean_reports(reports: Reports, tenants: int) -> Floats:
-    counts = np.bincount(reports.tenant, minlength=tenants)
+def _means(rows: Ints, values: Floats, tenants: int) -> Floats:
+    known = ~np.isnan(values)
+    rows, values = rows[known], values[known]
+    counts = np.bincount(rows, minlength=tenants)
     # Divided before they are summed, so that huge values cannot overflow.
-    means = np.bincount(reports.tenant, reports.value / counts[reports.tenant], minlength=tenants)
+    means = np.bincount(rows, values / counts[rows], minlength=tenants)
     return np.where(counts > 0, means, np.nan)
 
 

@@ -10,10 +10,11 @@ from walras.learning.paper.settings import PaperSettings
 from walras.market.types import Certificate
 from walras.market.utilities import Family
 
-Status = Literal["solved", "warmup", "paused", "fallback"]
+Status = Literal["solved", "warmup", "paused", "fallback", "observing"]
 
 DEFAULT_MAX_MOVEMENT = 0.1
 DEFAULT_SILENT_AFTER = 10
+DEFAULT_RISK = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Pool:
     )
     silent_after: int = DEFAULT_SILENT_AFTER  # epochs without a report
     paused: bool = False
+    observe: bool = False  # publish the entitlements, and only propose the trade
+    credit_epochs: float = 0.0  # how many epochs of its entitlement's worth a tenant may save, or owe
+    lending: Literal["market", "scheduler"] = "market"
+    groups: tuple[tuple[int, ...], ...] = ()  # the columns of each group of interchangeable resources
 
 
 @dataclass(frozen=True)
@@ -49,13 +54,17 @@ class Tenants:
     rho: Floats  # (n,), 1 unless CES
     f: Floats  # (n, m), 1 unless Amdahl
     theta: Floats  # (n, m), all 0 where it is to be learned
+    risk: Floats  # (n,), the share of its own quota's performance that learning may cost
+    group_limit: Floats  # (n, groups), on the sum of each group; infinite where unbounded
+    group_demand: Floats  # (n, groups), the same
+    usage: Floats  # (n, m), what the scheduler last saw the tenant hold; NaN where unknown or stale
 
     @property
     def learning(self) -> Mask:
         return ~np.asarray(self.theta.any(axis=1))
 
     @classmethod
-    def default(cls, names: tuple[str, ...], resources: int) -> "Tenants":
+    def default(cls, names: tuple[str, ...], resources: int, groups: int = 0) -> "Tenants":
         """Tenants configured as `{}`: equal shares and unknown utilities."""
         n, shape = len(names), (len(names), resources)
         return cls(
@@ -72,6 +81,10 @@ class Tenants:
             rho=np.ones(n),
             f=np.ones(shape),
             theta=np.zeros(shape),
+            risk=np.full(n, DEFAULT_RISK),
+            group_limit=np.full((n, groups), np.inf),
+            group_demand=np.full((n, groups), np.inf),
+            usage=np.full(shape, np.nan),
         )
 
 
@@ -109,3 +122,9 @@ class Epoch:
     predicted_gain: Floats  # (n,), modelled performance over that at the entitlement, or NaN
     measured_gain: Floats  # (n,), the same from recent reports, or NaN
     measured_gain_error: Floats  # (n,), its standard error, or NaN
+    balance: Floats  # (n,), saved after this epoch (owed, if negative), in epochs of the entitlement's worth
+    load: Floats  # (n,), the mean load of the reports new to this epoch, or NaN
+    usage: Floats  # (n, m), as in `Tenants`
+    preference: Floats  # (n, m), what one base unit does for the tenant, in its own scale; NaN where unknown
+    unresponsive: Mask  # (n,), its reports measurably do not depend on its amounts
+    proposed: Floats | None  # (n, m), what an observing pool would move to

@@ -1,6 +1,6 @@
 """What the epoch step and a learner say to each other. Amounts are in each resource's base unit."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +20,14 @@ class Reports:
     epoch: Ints  # (k,), the epoch measured; 0 for a past measurement that names none
     amounts: Floats  # (k, m), what the tenant held
     value: Floats  # (k,), finite, in the tenant's own unit and direction
+    load: Floats = field(default_factory=lambda: np.empty(0))  # (k,), the work offered; NaN where unknown
+
+    def __post_init__(self) -> None:
+        if len(self.load) == 0:
+            object.__setattr__(self, "load", np.full(len(self.value), np.nan))
+
+    def take(self, which: Ints | Mask | slice) -> "Reports":
+        return Reports(*(getattr(self, column.name)[which] for column in fields(self)))
 
     @classmethod
     def none(cls, resources: int) -> "Reports":
@@ -27,7 +35,7 @@ class Reports:
 
     @classmethod
     def joined(cls, *parts: "Reports") -> "Reports":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
 
 @dataclass(frozen=True)
