@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.replays import REPLAYS, add_run_options, print_measures
 from benchmarks.report import heading
 from walras.client import Client, Report
-from walras.simulation.demo.service import throwaway_service
+from walras.simulation.demo.local_server import throwaway_service
 from walras.simulation.measures import Measures, Trace
 from walras.simulation.scenario import Agents, Scenario
 

@@ -9,7 +9,7 @@ COPY pyproject.toml README.md ./
 COPY migrations migrations
 COPY service service
 RUN /opt/walras/bin/python -m pip install --no-cache-dir --no-deps --no-build-isolation .
-RUN NUMBA_CACHE_DIR=/opt/walras/kernels /opt/walras/bin/python -c "from walras.api.warming import warm_up; warm_up()" \
+RUN NUMBA_CACHE_DIR=/opt/walras/kernels /opt/walras/bin/python -c "from walras.engine.warming import warm_up; warm_up()" \
  && chmod -R a+rX /opt/walras/kernels
 COPY docker/entrypoint.sh docker/healthcheck.py /opt/walras/
 

@@ -10,18 +10,22 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "service" / "walras"
 LAYERS = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 NUMERIC = {"market", "learning", "epoch"}
+HTTP = {"fastapi", "starlette", "uvicorn"}
 MAY_IMPORT = {
     "market": set(),
     "learning": {"market"},
     "epoch": {"market", "learning"},
-    "insight": NUMERIC,
-    "exports": set(),
+    "insight": NUMERIC | {"formats"},
+    "formats": set(),
     "store": NUMERIC | {"insight", "sqlalchemy"},
-    "api": NUMERIC | {"insight", "exports", "store", "sqlalchemy", "fastapi"},
+    "engine": NUMERIC | {"insight", "formats", "store", "sqlalchemy.Connection"} | {"sqlalchemy"},
+    "api": NUMERIC
+    | {"insight", "formats", "store", "engine", "schedulers.exports", "sqlalchemy.Connection"}
+    | HTTP,
     "client": set(),
-    "schedulers": {"client", "exports"},
-    "operations": {"client"},
-    "simulation": NUMERIC | {"client"},
+    "schedulers": {"formats", "client"},
+    "operations": {"formats", "client", "schedulers"},
+    "simulation": NUMERIC | {"formats", "client"},
 }
 
 
@@ -35,12 +39,14 @@ def imported_by(path):
 
 @pytest.mark.parametrize("layer", sorted(LAYERS - {"cli"}))
 def test_imports_point_inwards(layer):
-    forbidden = (LAYERS | {"sqlalchemy", "fastapi"}) - MAY_IMPORT[layer] - {layer}
+    restricted = LAYERS | HTTP | {"sqlalchemy"}
+    allowed = tuple(f"{name}." for name in MAY_IMPORT[layer] | {layer})
     offences = [
         f"{path.relative_to(PACKAGE)} imports {name}"
         for path in (PACKAGE / layer).rglob("*.py")
         for name in imported_by(path)
-        if name.removeprefix("walras.").split(".")[0] in forbidden
+        if name.removeprefix("walras.").split(".")[0] in restricted
+        and not f"{name}.".removeprefix("walras.").startswith(allowed)
     ]
     assert offences == []
 

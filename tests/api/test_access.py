@@ -5,8 +5,8 @@ import pytest
 from sqlalchemy import select
 
 from tests.support.service import PoolClient, bearer, ok, refused, replica
-from walras.api import access
-from walras.store.tables import metadata
+from walras.engine import authentication
+from walras.store.schema import metadata
 
 # Who may call each route besides admins. Stated here, and not read from the routes.
 POOL = "/v1/pools/{pool}"
@@ -88,7 +88,7 @@ def test_a_token_ends_with_itself_its_tenant_or_its_pool(http, other, new_pool, 
         return client.get("/v1/whoami", headers=bearer(token["token"]))
 
     assert ok(whoami(http)) == {"id": token["id"], "role": "tenant", "pool": pool.name, "tenant": "a"}
-    monkeypatch.setattr(access, "TOKEN_CACHE_SECONDS", 0)
+    monkeypatch.setattr(authentication, "TOKEN_CACHE_SECONDS", 0)
     ok(whoami(other))
     paths = {"token": f"/v1/tokens/{token['id']}", "tenant": f"{pool.path}/tenants/a", "pool": pool.path}
     ok(http.delete(paths[what]), 204)
@@ -100,14 +100,14 @@ def test_a_token_ends_with_itself_its_tenant_or_its_pool(http, other, new_pool, 
 def test_renewing_tokens_together_does_not_keep_a_revoked_one(http, other, pool, monkeypatch):
     kept, revoked = pool.token("tenant", "a"), pool.token("tenant", "b")
     clock = SimpleNamespace(monotonic=lambda: 0.0)
-    monkeypatch.setattr(access, "time", clock)
+    monkeypatch.setattr(authentication, "time", clock)
 
     def whoami(token):
         return other.get("/v1/whoami", headers=bearer(token["token"]))
 
     assert [ok(whoami(token))["tenant"] for token in (kept, revoked)] == ["a", "b"]
     ok(http.delete(f"/v1/tokens/{revoked['id']}"), 204)
-    clock.monotonic = lambda: access.TOKEN_CACHE_SECONDS
+    clock.monotonic = lambda: authentication.TOKEN_CACHE_SECONDS
     assert ok(whoami(kept))["tenant"] == "a"
     refused(whoami(revoked), 401, "unauthenticated")
 

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.service import RESOURCES, PoolClient, amounts, linear, ok, refused
-from walras.store import rules
+from walras.engine import rules
 
 GI = 2**30
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.service import PoolClient, amounts, linear, ok, refused, replica, timeless
-from walras.store import runs
+from walras.engine import runs
 
 TRADERS = {"a": linear(cpu=1), "b": linear(gpu=1)}
 

@@ -4,10 +4,11 @@ import numpy as np
 from sqlalchemy import select, update
 
 from tests.support.service import PoolClient, amounts, ok, refused
-from walras.store import reports, runs
-from walras.store.intake import Receipt, Submission, take_in
+from walras.engine import runs
+from walras.engine.intake import Receipt, Submission, take_in
+from walras.store import reports
 from walras.store.pools import get_pool
-from walras.store.tables import inbox
+from walras.store.schema import inbox
 
 
 def waiting(pool):

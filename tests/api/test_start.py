@@ -6,10 +6,10 @@ import pytest
 
 from tests.support.server import free_port
 from tests.support.service import bearer, ok, replica
-from walras.api.admin_token import ensure_admin_token
 from walras.api.server import serve
-from walras.api.settings import Settings
 from walras.cli import serve as command
+from walras.engine.admin_token import ensure_admin_token
+from walras.engine.settings import Settings
 from walras.errors import InputError, WalrasError
 from walras.store.database import Database
 from walras.store.migrate import migrate

@@ -3,8 +3,8 @@ import time
 
 from tests.support.server import wait_for
 from tests.support.service import PoolClient, ok, replica
-from walras.api import timer
-from walras.store import runs, timers
+from walras.engine import runs, timer
+from walras.store import timers
 from walras.store.pools import get_pool
 
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from tests.support.browser import chromium
-from walras.simulation.demo.service import throwaway_service
+from walras.simulation.demo.local_server import throwaway_service
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "dashboard.png"
 EPOCHS = 120

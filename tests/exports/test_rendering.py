@@ -9,8 +9,8 @@ import yaml
 
 from tests.support.kubernetes import RBAC, check_queue_rules, check_queue_schema, write_kubeconfig
 from tests.support.server import free_port
-from walras.exports.layout import EpochOutdated, Inexpressible
-from walras.exports.targets import export
+from walras.schedulers.exports.layout import EpochOutdated, Inexpressible
+from walras.schedulers.exports.targets import export
 
 GI = 2**30
 CPU = {"capacity": 64, "step": 1}

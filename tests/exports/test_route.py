@@ -4,7 +4,7 @@ import uuid
 import pytest
 import yaml
 
-from walras.quantity import parse_quantity
+from walras.formats.quantity import parse_quantity
 
 MI = 2**20
 

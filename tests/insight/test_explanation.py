@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from tests.support.pools import Run, changed, pool_of, tenants_of
+from walras.engine.standings import caps_of, standing_of
 from walras.epoch import Reports, estimate
 from walras.insight.explanation import explain
 from walras.insight.utility import utility_of
 from walras.market.types import SolverError
 from walras.market.utilities import Family
 from walras.store.epochs import EpochRow, allocations_of, summary_of
-from walras.store.standings import caps_of, standing_of
 
 GIB = 2**30
 INF = np.inf

@@ -4,10 +4,10 @@ import io
 import numpy as np
 import pytest
 
+from walras.formats.spreadsheet import csv_text
 from walras.insight import phrases
 from walras.insight.gains import Gains
 from walras.insight.health import LatestEpoch, health_of
-from walras.spreadsheet import csv_text
 
 NAN = np.nan
 

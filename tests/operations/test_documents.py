@@ -1,7 +1,7 @@
 import pytest
 
-from walras.documents import read_document
 from walras.errors import InputError
+from walras.formats.documents import read_document
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 

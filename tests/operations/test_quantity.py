@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from walras.errors import InputError
-from walras.quantity import QUANTITY_PATTERN, format_quantity, parse_quantity
+from walras.formats.quantity import QUANTITY_PATTERN, format_quantity, parse_quantity
 
 
 @pytest.mark.parametrize(

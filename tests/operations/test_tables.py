@@ -1,8 +1,8 @@
 import pytest
 
 from walras.errors import InputError
-from walras.measurements import read_measurements
-from walras.tables import read_table
+from walras.formats.measurements import read_measurements
+from walras.formats.tables import read_table
 
 CLEAN = "workload,cpu,memory_mib,performance,note\nweb,0.5,1024,1234.5,café\ndb,2,512,-0.25,\n"
 EXPECTED = [("web", {"cpu": 0.5, "memory": 2**30}, 1234.5), ("db", {"cpu": 2, "memory": 2**29}, -0.25)]

@@ -15,7 +15,7 @@ from tests.support.installation import ROOT
 from tests.support.mounts import with_read_only
 from tests.support.require import require
 from tests.support.server import free_port, wait_for
-from walras.api.settings import Settings
+from walras.engine.settings import Settings
 
 COMPOSE = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
 MANIFESTS = {each["kind"]: each for each in yaml.safe_load_all((ROOT / "docker/kubernetes.yaml").read_text())}

@@ -6,7 +6,7 @@ from tests.support.installation import ROOT, run
 from tests.support.postgres import binaries
 from tests.support.server import Server
 from tests.support.workload import create_pool, events, ok
-from walras.api.settings import Settings
+from walras.engine.settings import Settings
 
 PASSWORD = "the-password-of-the-database"
 

@@ -11,7 +11,7 @@ from tests.support.kubernetes import TOKEN, StandIn, Status, write_kubeconfig
 from tests.support.proxy import FlakyProxy
 from tests.support.require import require
 from tests.support.server import free_port, wait_for
-from walras.quantity import parse_quantity
+from walras.formats.quantity import parse_quantity
 
 GPU = "nvidia.com/gpu"
 RESOURCES = {"cpu": {"capacity": 8}, GPU: {"capacity": 4}}
@@ -219,5 +219,5 @@ def test_mistakes_in_the_command_are_named(cluster, walras, tmp_path):
 
 def test_without_the_extra_it_says_how_to_install_it(walras, monkeypatch):
     monkeypatch.setitem(sys.modules, "kubernetes", None)
-    monkeypatch.delitem(sys.modules, "walras.schedulers.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "walras.schedulers.kubernetes_api", raising=False)
     assert "pip install '.[kubernetes]'" in walras(*SYNC, status=1)

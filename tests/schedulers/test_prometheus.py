@@ -15,7 +15,7 @@ from tests.support.server import free_port, wait_for
 from walras.client import Client
 from walras.schedulers.errors import Unreachable
 from walras.schedulers.prometheus import collector
-from walras.schedulers.prometheus.server import Prometheus, Series
+from walras.schedulers.prometheus.http_api import Prometheus, Series
 
 pytestmark = pytest.mark.xdist_group("prometheus")
 

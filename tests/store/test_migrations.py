@@ -8,7 +8,7 @@ from tests.support.service import PoolClient, ok, replica
 from walras.errors import WalrasError
 from walras.store import migrate as migrations
 from walras.store.database import Database
-from walras.store.tables import metadata
+from walras.store.schema import metadata
 
 NEXT_REVISION = """
 import sqlalchemy as sa

@@ -5,11 +5,11 @@ import pytest
 from sqlalchemy import event, func, select, text, update
 
 from tests.support.service import PoolClient, amounts, linear, ok, refused, replica
+from walras.engine.cache import Cache
+from walras.engine.pool_arrays import Models
 from walras.epoch import State
 from walras.errors import WalrasError
-from walras.store import epochs, records, retention, states, tables
-from walras.store.cache import Cache
-from walras.store.model import Models
+from walras.store import epochs, records, retention, schema, states
 from walras.store.pools import get_pool
 from walras.store.tenants import get_tenant
 
@@ -99,10 +99,10 @@ def test_retention_bounds_the_tables_and_deletion_empties_them(database_url, mon
         for _ in range(6):
             pool.epoch()
             ok(pool.report("a"))
-        bounded = (tables.epochs, tables.epoch_blocks, tables.reports, tables.inbox)
+        bounded = (schema.epochs, schema.epoch_blocks, schema.reports, schema.inbox)
         assert [count(store, table) for table in bounded] == [2, 2, kept, 1]
         ok(pool.delete(), 204)
-        assert [table.name for table in tables.metadata.sorted_tables if count(store, table)] == ["audit"]
+        assert [table.name for table in schema.metadata.sorted_tables if count(store, table)] == ["audit"]
 
 
 def test_the_sweep_forgets_only_what_has_expired(http, monkeypatch):
@@ -110,18 +110,18 @@ def test_the_sweep_forgets_only_what_has_expired(http, monkeypatch):
     pool.epoch()
     ok(pool.report("a", id="old"))
     with store.write() as connection:
-        connection.execute(update(tables.report_ids).values(received_at=0))
-        connection.execute(update(tables.audit).values(at=0))
+        connection.execute(update(schema.report_ids).values(received_at=0))
+        connection.execute(update(schema.audit).values(at=0))
     ok(pool.report("a", id="new"))
     with monkeypatch.context() as patch:
         patch.setattr(store, "purge", lambda _: None)  # as if the replica had died
         ok(PoolClient.create(http).delete(), 204)
     with store.read() as connection:
-        digests = connection.scalars(select(tables.report_ids.c.digest)).all()
+        digests = connection.scalars(select(schema.report_ids.c.digest)).all()
     for digest in digests:
         retention.sweep(store.database, digest[0], store.retention)
     assert [ok(pool.report("a", id=id))["accepted"] for id in ("old", "new")] == [1, 0]
-    assert (count(store, tables.pools), count(store, tables.audit)) == (1, 3)
+    assert (count(store, schema.pools), count(store, schema.audit)) == (1, 3)
 
 
 def test_sqlite_is_durable_and_says_when_it_is_full(tmp_path):

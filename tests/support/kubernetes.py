@@ -17,7 +17,7 @@ from urllib.parse import parse_qsl, urlsplit
 import jsonschema
 import yaml
 
-from walras.quantity import parse_quantity
+from walras.formats.quantity import parse_quantity
 
 RBAC = Path(__file__).parents[2] / "docker" / "rbac"
 TOKEN = "stand-in-token"

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 import httpx
 
 from tests.support.server import ADMIN_TOKEN, wait_for
+from walras.api.rendering import rows_json
 from walras.api.server import Server
-from walras.api.service import Service
-from walras.api.settings import Settings
+from walras.engine.service import Service
+from walras.engine.settings import Settings
 from walras.store.database import Database
 from walras.store.migrate import migrate
 
@@ -25,7 +26,7 @@ def replica(database_url, **settings):
     database = Database(database_url)
     try:
         migrate(database)
-        service = Service(Settings(admin_token=ADMIN_TOKEN, **settings), database)
+        service = Service(Settings(admin_token=ADMIN_TOKEN, **settings), database, rows_json)
         with _listening(service) as url, httpx.Client(base_url=url, **_CLIENT) as client:
             client.headers.update(bearer(ADMIN_TOKEN))
             client.service = service

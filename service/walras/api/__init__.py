@@ -1,1 +1,1 @@
-"""The HTTP service: routes, schemas, access, errors and the epoch timer."""
+"""The HTTP interface: routes, schemas, access rules and errors."""

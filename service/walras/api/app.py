@@ -11,7 +11,7 @@ from starlette.responses import Response
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
-from walras.api import spec
+from walras.api import openapi
 from walras.api.gateway import Gateway
 from walras.api.problems import problem
 from walras.api.routes import (
@@ -25,14 +25,14 @@ from walras.api.routes import (
     explanations,
     exports,
     feedback,
-    health,
     history,
     overview,
     pools,
+    probes,
     tenants,
     tokens,
 )
-from walras.api.service import Service
+from walras.engine.service import Service
 from walras.errors import WalrasError
 from walras.store.errors import Code, Refusal
 
@@ -53,7 +53,7 @@ ROUTERS = [
     equilibrium.router,
     tokens.router,
     audit.router,
-    health.router,
+    probes.router,
 ]
 
 _METHODS: Sequence[str] = ("GET", "PUT", "POST", "DELETE")
@@ -79,7 +79,7 @@ def create_api(**options: Any) -> FastAPI:
     )
     for router in ROUTERS:
         api.include_router(router)
-    spec.install(api)
+    openapi.install(api)
     return api
 
 

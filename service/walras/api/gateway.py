@@ -12,13 +12,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from walras.api.access import Access, authorize
 from walras.api.bodies import parse_json, read_body
-from walras.api.logs import event, log
 from walras.api.problems import problem, refused_body
 from walras.api.routes.allocations import get_allocation
 from walras.api.routes.feedback import post_feedback
 from walras.api.schemas.common import NAME
 from walras.api.schemas.feedback import FEEDBACK
-from walras.api.service import Service
+from walras.engine.service import Service
+from walras.formats.logs import event, log
 
 _FEEDBACK = re.compile(f"/v1/pools/(?P<pool>{NAME})/feedback")
 _ALLOCATION = re.compile(f"/v1/pools/(?P<pool>{NAME})/tenants/(?P<tenant>{NAME})/allocation")

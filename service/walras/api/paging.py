@@ -7,8 +7,8 @@ from typing import Annotated, TypeVar
 
 from fastapi import Query
 
+from walras.engine.rules import MAX_TENANTS
 from walras.store.errors import invalid
-from walras.store.rules import MAX_TENANTS
 
 T = TypeVar("T")
 

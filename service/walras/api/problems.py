@@ -10,9 +10,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.responses import Response
 
-from walras.api.logs import event
 from walras.api.schemas.common import PATTERN_MEANINGS
 from walras.errors import InputError, WalrasError
+from walras.formats.logs import event
 from walras.store.errors import Code, Refusal
 
 MEDIA_TYPE = "application/problem+json"

@@ -1,7 +1,6 @@
 """Stored rows as the JSON that `schemas` describes. Built directly: an epoch may have 100,000 rows."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,11 @@ from starlette.responses import Response
 
 from walras.arrays import Floats
 from walras.epoch.carry import former_rows
+from walras.formats.times import timestamp
 from walras.store.epochs import Allocations, EpochRow
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, realigned
-from walras.store.tables import Json
+from walras.store.schema import Json
 from walras.store.tenants import TenantRow
 
 LARGEST_EXACT = 2**53
@@ -24,10 +24,6 @@ def answer(document: Any, status: int = 200, headers: Mapping[str, str] | None =
     """Takes NumPy values too; NaN and infinity become null."""
     body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
     return Response(body, status, headers, "application/json")
-
-
-def timestamp(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def plain(amount: float) -> float:

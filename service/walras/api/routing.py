@@ -20,7 +20,7 @@ from walras.api.access import Access, authorize
 from walras.api.bodies import parse_json, read_body
 from walras.api.problems import MEDIA_TYPE
 from walras.api.schemas.common import NAME_PATTERN
-from walras.api.service import Service
+from walras.engine.service import Service
 from walras.store.audit import Actor
 from walras.store.errors import Code, invalid
 from walras.store.tokens import TokenRow

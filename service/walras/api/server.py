@@ -8,17 +8,15 @@ import sys
 from types import FrameType
 
 import uvicorn
-from sqlalchemy.exc import DBAPIError
 
-from walras.api.admin_token import ensure_admin_token
 from walras.api.app import create_app
-from walras.api.logs import configure_logs, event
-from walras.api.service import Service
-from walras.api.settings import Settings
+from walras.api.rendering import rows_json
+from walras.engine.service import Service
+from walras.engine.settings import Settings
+from walras.engine.startup import prepare_database
 from walras.errors import WalrasError
+from walras.formats.logs import configure_logs, event
 from walras.store.database import Database
-from walras.store.errors import Refusal
-from walras.store.migrate import migrate
 
 # How long a request waits for the interpreter while an epoch's thread has it. Python's default is 5 ms.
 _SWITCH_SECONDS = 0.0005
@@ -30,8 +28,8 @@ def serve(settings: Settings) -> None:
     database = Database(settings.database_url, settings.database_connections)
     listener = _bind(settings.host, settings.port)
     try:
-        _prepare(database, settings)
-        service = Service(settings, database)
+        prepare_database(database, settings)
+        service = Service(settings, database, rows_json)
         server = Server(service)
         sys.setswitchinterval(_SWITCH_SECONDS)
         # Every request waits while the collector runs, and a batch makes many objects but no cycles.
@@ -45,17 +43,6 @@ def serve(settings: Settings) -> None:
     finally:
         listener.close()
         database.close()
-
-
-def _prepare(database: Database, settings: Settings) -> None:
-    try:
-        migrate(database)
-        if settings.admin_token is None:
-            ensure_admin_token(database, settings.admin_token_file)
-    except Refusal as refusal:
-        raise WalrasError(f"cannot use the database {database.label}: {refusal.__cause__}") from None
-    except DBAPIError as error:
-        raise WalrasError(f"cannot use the database {database.label}: {error.orig}") from None
 
 
 def _bind(host: str, port: int) -> socket.socket:

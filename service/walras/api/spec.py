@@ -1,76 +1,10 @@
-"""The OpenAPI document. `python -m walras.api.spec > openapi/openapi.json` writes the published copy."""
+"""`python -m walras.api.spec > openapi/openapi.json` writes the published OpenAPI document."""
 
 import json
-from functools import cache
-from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.openapi.utils import get_openapi
 
-from walras.api.problems import MEDIA_TYPE
-from walras.api.routing import Group, describe_callers
-from walras.api.schemas.common import Problem
-from walras.store.errors import Code
-from walras.store.tables import Json
-
-_INTRODUCTION = """\
-Walras learns what each tenant of a shared cluster values, and trades their quotas every epoch.
-
-**This page is the admin console.** Press **Authorize** and paste the admin token: the value of
-`WALRAS_ADMIN_TOKEN`, or else the file that `walras serve` names as it starts. Then open each route from
-top to bottom and press **Execute**. The examples work as they are: they build a pool named `example`, and
-the last section removes it. The [dashboard](./) shows what they do.
-
-**Amounts** go in as numbers or Kubernetes quantities (`"500m"`, `"1.5Gi"`), and come out as numbers in the
-base unit: cores, bytes, devices. **Errors** are `application/problem+json` with a permanent `code`.
-"""
-_GROUPS = {
-    Group.OPERATORS: "Set up pools and tenants, and run epochs.",
-    Group.SCHEDULERS: "Read what to enforce, and say what tenants can use.",
-    Group.JOBS: "Read a tenant's allocation, and report how well it did with it.",
-    Group.INSIGHT: "See what was learned, why tenants got what they got, and what a market would do.",
-    Group.ACCESS: "Issue tokens, and see who changed what.",
-    Group.MONITORING: "Probes and Prometheus metrics.",
-    Group.REMOVAL: "For operators. These cannot be undone.",
-    Group.POOL_REMOVAL: "For operators. This cannot be undone.",
-}
-_BY_METHOD = {"put": [Code.TOO_LARGE, Code.STORAGE_FULL], "post": [Code.TOO_LARGE, Code.STORAGE_FULL]}
-
-
-def install(api: FastAPI) -> None:
-    api.openapi = cache(lambda: _document(api))  # type: ignore[method-assign]
-
-
-def _document(api: FastAPI) -> Json:
-    document = get_openapi(
-        title=api.title,
-        version=version("walras"),
-        description=_INTRODUCTION,
-        routes=api.routes,
-        tags=[{"name": group.value, "description": text} for group, text in _GROUPS.items()],
-        separate_input_output_schemas=False,
-    )
-    components = document["components"]
-    components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    components["schemas"]["Problem"] = Problem.model_json_schema()
-    # /docs follows the order of the paths, and the example token must be revoked before its tenant goes.
-    paths = document["paths"]
-    document["paths"] = {"/v1/tokens/{id}": paths["/v1/tokens/{id}"]} | paths
-    for operations in paths.values():
-        for method, operation in operations.items():
-            _complete(operation, _BY_METHOD.get(method, []))
-    return document
-
-
-def _complete(operation: Json, codes: list[Code]) -> None:
-    operation["description"] += "\n\n" + describe_callers(operation["x-access"])
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    for code in codes:
-        response = operation["responses"].setdefault(
-            str(code.status), {"description": "", "content": content}
-        )
-        response["description"] = f"{response['description']}\n\n`{code.label}`: {code.meaning}".strip()
-    operation["responses"] = dict(sorted(operation["responses"].items()))
+from walras.api.app import create_api
 
 
 def as_text(api: FastAPI) -> str:
@@ -78,6 +12,4 @@ def as_text(api: FastAPI) -> str:
 
 
 if __name__ == "__main__":
-    from walras.api.app import create_api
-
     print(as_text(create_api()), end="")

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from walras.api.rendering import plain, rows_json, timestamp
+from walras.api.rendering import plain, rows_json
+from walras.engine.standings import gains_of
+from walras.formats.spreadsheet import Cell
+from walras.formats.times import timestamp
 from walras.insight.gains import VERDICTS, finite
-from walras.spreadsheet import Cell
 from walras.store.epochs import EpochRow
 from walras.store.history import EpochPart
 from walras.store.records import FLAGS
-from walras.store.standings import gains_of
-from walras.store.tables import Json
+from walras.store.schema import Json
 
 Part = TypeVar("Part")  # what a page is read as: an EpochRow, or an EpochPart
 

@@ -12,13 +12,13 @@ from walras.api.rendering import answer, epoch_json, rows_with_before
 from walras.api.schemas.epochs import WhatIf
 from walras.api.schemas.pools import PoolConfiguration
 from walras.api.schemas.tenants import TenantConfiguration
-from walras.store.changes import Change
+from walras.engine.cached_store import Store
+from walras.engine.dry_run import Supposition, dry_run
+from walras.engine.plans import Change
 from walras.store.epochs import EpochRow
 from walras.store.pools import PoolRow
-from walras.store.store import Store
-from walras.store.tables import Json
+from walras.store.schema import Json
 from walras.store.tenants import find_tenants
-from walras.store.what_if import Supposition, dry_run
 
 
 def preview(store: Store, pool: str, edits: WhatIf | None) -> Response:

@@ -5,8 +5,8 @@ import os
 
 from walras.cli.connection import add_connection_options, connect
 from walras.client import Client
-from walras.display import counted, listed
 from walras.errors import InputError
+from walras.formats.display import counted, listed
 from walras.operations.changes import Change, Configuration, commit, plan, take_snapshot
 from walras.operations.difference import describe, summarize
 from walras.operations.pool_file import read_pool_file

@@ -8,11 +8,11 @@ from pathlib import Path
 from walras.cli.connection import connect
 from walras.cli.following import add_following_options, run_passes, seconds
 from walras.errors import InputError
+from walras.formats.text import read_text
 from walras.schedulers.prometheus.collector import Collector
+from walras.schedulers.prometheus.http_api import Prometheus
 from walras.schedulers.prometheus.queries import NAMES, Queries, read_queries
-from walras.schedulers.prometheus.server import Prometheus
 from walras.schedulers.running import Journal
-from walras.text import read_text
 
 _INTERVAL = 60.0
 _HEADER = re.compile(r"([-A-Za-z0-9_]+): *([!-~](?:[ -~]*[!-~])?) *")

@@ -8,8 +8,8 @@ from pathlib import Path
 from walras.client import Client
 from walras.client.calls import DEFAULT_URL
 from walras.errors import InputError
-from walras.quantity import parse_quantity
-from walras.text import read_text
+from walras.formats.quantity import parse_quantity
+from walras.formats.text import read_text
 
 
 def add_connection_options(parser: argparse.ArgumentParser, url_help: str | None = None) -> None:

@@ -11,8 +11,8 @@ from walras.cli.connection import add_connection_options, connect
 from walras.client import Client, Unavailable
 from walras.errors import InputError
 from walras.simulation.demo.agents import CALM_SECONDS, NOISE, Cluster
-from walras.simulation.demo.display import Scoreboard, display_of
-from walras.simulation.demo.service import throwaway_service
+from walras.simulation.demo.live_table import Scoreboard, display_of
+from walras.simulation.demo.local_server import throwaway_service
 from walras.simulation.demo.teams import RESOURCES, TEAMS
 from walras.simulation.options import within
 

@@ -5,9 +5,9 @@ import argparse
 from walras.cli.apply import add_dry_run_option, carry_out
 from walras.cli.connection import add_connection_options, add_name_option, connect, parse_amounts
 from walras.client import Client
-from walras.display import counted, listed
 from walras.errors import InputError
-from walras.measurements import read_measurements
+from walras.formats.display import counted, listed
+from walras.formats.measurements import read_measurements
 from walras.operations.changes import Configuration, Snapshot, plan, take_snapshot
 from walras.operations.node_table import ANY_GPU, read_nodes
 from walras.operations.tenant_table import read_tenants

@@ -5,7 +5,7 @@ import os
 
 from pydantic import ValidationError
 
-from walras.api.settings import Settings
+from walras.engine.settings import Settings
 from walras.errors import InputError
 
 # A flag would show the secret to everyone who can list processes.

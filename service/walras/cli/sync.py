@@ -84,8 +84,8 @@ def _scheduler(args: argparse.Namespace, journal: Journal) -> Scheduler[Any]:
     if args.scheduler == "slurm":
         return AccountLimits(journal, args.state, args.dry_run)
     # Imported late, because the Kubernetes client is an optional extra.
-    from walras.schedulers.cluster import Cluster
     from walras.schedulers.kubernetes import ResourceQuotas
+    from walras.schedulers.kubernetes_api import Cluster
     from walras.schedulers.kueue.queues import ClusterQueues
 
     cluster = Cluster(args.kubeconfig, args.context, args.dry_run)

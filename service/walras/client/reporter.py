@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
 
+from walras.client.backoff import pauses
 from walras.client.calls import Client, make_report
 from walras.client.errors import ApiError, Unavailable
 from walras.client.transport import FIRST_PAUSE, LONGEST_PAUSE
@@ -152,15 +153,14 @@ class Reporter:
             return [self._queue.popleft() for _ in range(self._in_flight)]
 
     def _deliver(self, client: Client, batch: list[_Waiting]) -> None:
-        pause = FIRST_PAUSE
+        backoff = pauses(FIRST_PAUSE, LONGEST_PAUSE)
         while not self._closed and (batch := self._unexpired(batch)):
             self._hurry.clear()
             try:
                 client.report_many(self._pool, [waiting.report for waiting in batch])
             except Unavailable as error:
                 self._warn(f"will try again: {error}")
-                self._hurry.wait(pause)
-                pause = min(2 * pause, LONGEST_PAUSE)
+                self._hurry.wait(next(backoff))
                 continue
             except (ApiError, InputError) as error:
                 if len(batch) == 1 or (isinstance(error, ApiError) and error.status in (401, 403, 404)):

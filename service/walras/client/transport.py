@@ -1,7 +1,6 @@
 """HTTP with time-outs, and with retries that cannot apply a change twice."""
 
 import json
-import random
 import time
 import uuid
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from urllib.parse import quote
 
 import httpx
 
+from walras.client.backoff import pauses
 from walras.client.errors import ApiError, ClientError, Unavailable
 from walras.errors import InputError
 
@@ -60,8 +60,7 @@ class Transport:
         return self._attempts(request)
 
     def _attempts(self, request: httpx.Request) -> httpx.Response:
-        for attempt in range(self._retries + 1):
-            pause = FIRST_PAUSE * 2 ** min(attempt, 10) * random.SystemRandom().uniform(0.5, 1)
+        for attempt, pause in zip(range(self._retries + 1), pauses(FIRST_PAUSE, LONGEST_PAUSE), strict=False):
             try:
                 response = self._http.send(request)
             except httpx.RequestError as error:

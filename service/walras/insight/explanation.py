@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from walras.epoch.types import Status
-from walras.insight import changes, sentences
+from walras.insight import comparison, sentences
 from walras.insight.facts import Budget, Change, Trade, budget_of, change_of, trades_of
 from walras.insight.gains import Gain
 from walras.insight.standing import Caps, Standing
@@ -35,7 +35,9 @@ def explain(now: Standing, before: Standing | None, caps: Caps, certainty: Certa
         sentences.protection(now),
         sentences.bounds(now, trades),
         sentences.gaps(now, trades),
-        changes.told(now, before, change) if before and change else "There is no earlier epoch to compare.",
+        comparison.told(now, before, change)
+        if before and change
+        else "There is no earlier epoch to compare.",
         sentences.outcome(now.gain),
         sentences.certainty(certainty),
     ]

@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from walras.display import counted
 from walras.epoch.types import Status
+from walras.formats.display import counted
+from walras.formats.times import duration, overdue_by
 from walras.insight.gains import PoolGain
 from walras.market.types import Certificate
-from walras.schedule import duration, overdue_by
 
 Severity = Literal["critical", "warning", "info"]
 State = Literal["healthy", "attention", "failing", "waiting"]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from walras.display import counted
+from walras.formats.display import counted
 
 GIB = 2**30
 MOST_LISTED = 3

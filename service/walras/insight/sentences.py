@@ -1,6 +1,6 @@
 """The facts of a tenant's epoch in words. Each function gives one sentence, or None with nothing to say."""
 
-from walras.display import counted
+from walras.formats.display import counted
 from walras.insight.facts import Bound, Budget, Trade
 from walras.insight.gains import Gain
 from walras.insight.phrases import amount_of, listed, percent, price_of, signed_percent, size

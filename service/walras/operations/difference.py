@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from walras.client.types import Json
-from walras.display import counted
+from walras.formats.display import counted
+from walras.formats.quantity import format_quantity
 from walras.operations.changes import Change
-from walras.quantity import format_quantity
 
 Place = tuple[str, ...]
 

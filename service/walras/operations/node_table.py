@@ -7,10 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from walras.client.types import Json
-from walras.measurements import resource_named
-from walras.numerals import split_unit
+from walras.formats.measurements import resource_named
+from walras.formats.numerals import split_unit
+from walras.formats.tables import Row, Table, loose, read_table
 from walras.operations.names import label_of
-from walras.tables import Row, Table, loose, read_table
 
 ANY_GPU = "nvidia.com/gpu"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from walras.client.types import Json
-from walras.documents import line_of, parse_document
 from walras.errors import InputError
-from walras.text import read_text
+from walras.formats.documents import line_of, parse_document
+from walras.formats.text import read_text
 
 _TEXT_KEYS = (
     *("name", "pool", "kubernetes_namespace", "kueue_queue", "kueue_flavor", "kueue_cohort"),

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from walras.client import Allocation, Epoch
 from walras.client.types import Json
-from walras.display import aligned, counted, rounded
-from walras.schedule import duration, overdue_by
+from walras.formats.display import aligned, counted, rounded
+from walras.formats.times import duration, overdue_by
 
 _STATES = ("silent", "guarded", "pinned")
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from walras.client.types import Json
-from walras.measurements import resource_named
-from walras.numerals import split_unit
+from walras.formats.measurements import resource_named
+from walras.formats.numerals import split_unit
+from walras.formats.tables import Row, Table, loose, read_table
 from walras.operations.names import tenant_names
 from walras.operations.pool_file import switch
-from walras.tables import Row, Table, loose, read_table
 
 # Where a column's value goes in a tenant's configuration.
 Place = tuple[str, ...]

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 from walras.client import Client, ClientError, Receipt, Report
 from walras.client.calls import MAX_BATCH
-from walras.display import listed
 from walras.errors import InputError
-from walras.measurements import Measurement
+from walras.formats.display import listed
+from walras.formats.measurements import Measurement
 from walras.operations.names import tenant_names
 
 

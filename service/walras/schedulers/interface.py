@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Generic, TypeVar
 
-from walras.exports.layout import Json, Layout, Limits
+from walras.schedulers.exports.layout import Json, Layout, Limits
 
 L = TypeVar("L", bound=Layout)
 

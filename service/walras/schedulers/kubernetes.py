@@ -6,11 +6,11 @@ There is no demand: Kubernetes refuses a pod above the quota, so all that can be
 import time
 from collections.abc import Collection, Iterable, Iterator
 
-from walras.exports import kubernetes as export
-from walras.exports.layout import Json, Layout, Limits
-from walras.exports.manifests import marked_keys
-from walras.schedulers.cluster import Cluster
+from walras.schedulers.exports import resource_quotas as export
+from walras.schedulers.exports.layout import Json, Layout, Limits
+from walras.schedulers.exports.manifests import marked_keys
 from walras.schedulers.interface import Present, Scheduler
+from walras.schedulers.kubernetes_api import Cluster
 
 SETTLE_SECONDS = 15.0
 

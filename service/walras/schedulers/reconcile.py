@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Generic
 
-from walras.exports.layout import Limits
 from walras.schedulers.errors import Absent, Refused
+from walras.schedulers.exports.layout import Limits
 from walras.schedulers.interface import L, Present, Scheduler
 from walras.schedulers.running import Journal
 

@@ -1,15 +1,14 @@
 """Run a pass once or after each epoch, and wait out failures."""
 
-import random
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
-from itertools import count
+from collections.abc import Callable
 
 from walras.client import Client, Unavailable
+from walras.client.backoff import pauses
 from walras.errors import WalrasError
+from walras.formats.logs import command_log
 from walras.schedulers.errors import Unreachable
 
 FIRST_PAUSE = 1.0
@@ -24,7 +23,7 @@ class Journal:
 
     def __init__(self, timestamps: bool = False) -> None:
         self.failed = False
-        self._timestamps = timestamps
+        self._log = command_log(timestamps)
         self._earlier: set[str] = set()
         self._now: set[str] = set()
 
@@ -33,7 +32,7 @@ class Journal:
         self._earlier, self._now = self._now, set()
 
     def event(self, text: str) -> None:
-        print(self._stamped(text), flush=True)
+        self._log.info(text)
 
     def state(self, text: str) -> None:
         if self._is_news(text):
@@ -41,20 +40,17 @@ class Journal:
 
     def warning(self, text: str) -> None:
         if self._is_news(text):
-            print(self._stamped(f"warning: {text}"), file=sys.stderr, flush=True)
+            self._log.warning(text)
 
     def failure(self, text: str) -> None:
         self.failed = True
         if self._is_news(text):
-            print(self._stamped(f"error: {text}"), file=sys.stderr, flush=True)
+            self._log.error(text)
 
     def _is_news(self, text: str) -> bool:
         news = text not in self._earlier and text not in self._now
         self._now.add(text)
         return news
-
-    def _stamped(self, text: str) -> str:
-        return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {text}" if self._timestamps else text
 
 
 # Does all the work that is due, and returns the number of the latest epoch (0 before the first).
@@ -63,7 +59,7 @@ Pass = Callable[[], int]
 
 def run_once(work: Pass, journal: Journal) -> int:
     """The exit status."""
-    for attempt, pause in enumerate(_pauses(), start=1):
+    for attempt, pause in enumerate(pauses(FIRST_PAUSE, LONGEST_PAUSE), start=1):
         try:
             journal.begin_pass()
             work()
@@ -80,22 +76,17 @@ def follow(work: Pass, journal: Journal, client: Client, pool: str, interval: fl
     # As a container's first process, Python would ignore SIGTERM.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     has_worked = False
-    pauses = _pauses()
+    backoff = pauses(FIRST_PAUSE, LONGEST_PAUSE)
     while True:
         try:
             journal.begin_pass()
             latest = work()
-            has_worked, pauses = True, _pauses()
+            has_worked, backoff = True, pauses(FIRST_PAUSE, LONGEST_PAUSE)
             client.wait_for_epoch(pool, after=latest, timeout=interval)
         except WalrasError as error:
             if not has_worked and not isinstance(error, _PASSING):
                 raise
-            _rest(error, next(pauses), journal)
-
-
-def _pauses() -> Iterator[float]:
-    for doublings in count():
-        yield min(FIRST_PAUSE * 2 ** min(doublings, 20), LONGEST_PAUSE) * random.uniform(0.75, 1)
+            _rest(error, next(backoff), journal)
 
 
 def _rest(error: WalrasError, pause: float, journal: Journal) -> None:

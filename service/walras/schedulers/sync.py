@@ -7,9 +7,9 @@ from fractions import Fraction
 from typing import Generic
 
 from walras.client import ApiError, Client
-from walras.exports.layout import EpochOutdated, Json, Layout
-from walras.quantity import format_quantity, parse_quantity
+from walras.formats.quantity import format_quantity, parse_quantity
 from walras.schedulers.errors import Refused, Unreachable
+from walras.schedulers.exports.layout import EpochOutdated, Json, Layout
 from walras.schedulers.interface import L, Scheduler
 from walras.schedulers.reconcile import Reconciliation
 from walras.schedulers.running import Journal

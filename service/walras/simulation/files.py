@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from walras.errors import InputError
-from walras.spreadsheet import csv_text
+from walras.formats.spreadsheet import csv_text
 
 Row = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, insert, select
 
-from walras.store.tables import Json, audit
+from walras.store.schema import Json, audit
 
 
 class Actor(NamedTuple):

@@ -14,7 +14,7 @@ from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, PER_RESOURCE, PER_TENANT, Records, allocation_type, pack, unpack
-from walras.store.tables import Json, epoch_blocks, epochs, pools
+from walras.store.schema import Json, epoch_blocks, epochs, pools
 
 # Small enough that one tenant's history is cheap to read, large enough that an epoch is cheap to write.
 BLOCK = 64

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, select
 
 from walras.store.errors import Code, Refusal
-from walras.store.tables import Json, pools
+from walras.store.schema import Json, pools
 
 
 class PoolRow(NamedTuple):

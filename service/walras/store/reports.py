@@ -13,7 +13,7 @@ from walras.epoch.carry import former_rows
 from walras.store.database import in_batches
 from walras.store.pools import PoolRow
 from walras.store.records import Records, pack, realigned, report_type, unpack
-from walras.store.tables import Json, inbox, reports
+from walras.store.schema import Json, inbox, reports
 
 BUCKET = 128  # tenants whose reports share a row
 # An epoch takes at most this many bytes from the inbox, so that a backlog cannot exhaust the memory.

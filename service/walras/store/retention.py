@@ -6,7 +6,7 @@ from functools import cache
 
 from sqlalchemy import Connection, Delete, Table, bindparam, case, delete, func, select, tuple_
 
-from walras.store import tables
+from walras.store import schema
 from walras.store.database import Database
 from walras.store.pools import PoolRow
 
@@ -25,10 +25,10 @@ class Retention:
 
 def prune(connection: Connection, pool: PoolRow, latest: int, retention: Retention) -> None:
     """Runs as each epoch is published."""
-    keep = {tables.epochs: retention.epochs, tables.epoch_blocks: retention.epochs}
+    keep = {schema.epochs: retention.epochs, schema.epoch_blocks: retention.epochs}
     # The paper's learner has no memory but its reports: it reads them all, every epoch.
     if pool.config["learner"] != "paper":
-        keep[tables.reports] = retention.reports
+        keep[schema.reports] = retention.reports
     for table, count in keep.items():
         if latest > count:
             connection.execute(_pruning(table), {"pool": pool.id, "last": latest - count})
@@ -45,21 +45,21 @@ def _pruning(table: Table) -> Delete:
 
 def sweep(database: Database, turn: int, retention: Retention) -> None:
     """Housekeeping that belongs to no pool. `SLICES` turns go through all report ids once."""
-    now, ids, audit = time.time(), tables.report_ids, tables.audit
+    now, ids, audit = time.time(), schema.report_ids, schema.audit
     start = bytes([turn % SLICES])
     with database.write() as connection:
         in_slice = ids.c.digest.between(start, start + b"\xff" * 16)
         connection.execute(delete(ids).where(in_slice, ids.c.received_at < int(now - REPORT_ID_SECONDS)))
         old = select(audit.c.id).where(audit.c.at < now - 86400 * retention.audit_days).limit(_ROWS_AT_ONCE)
         connection.execute(delete(audit).where(audit.c.id.in_(old)))
-        deleted = connection.scalars(select(tables.pools.c.id).where(tables.pools.c.name.is_(None))).all()
+        deleted = connection.scalars(select(schema.pools.c.id).where(schema.pools.c.name.is_(None))).all()
     for pool_id in deleted:
         purge_pool(database, pool_id)
 
 
 def purge_pool(database: Database, pool_id: int) -> None:
     """Erase a deleted pool's rows, letting other writers in between."""
-    for table in (tables.epoch_blocks, tables.reports, tables.inbox, tables.tenants):
+    for table in (schema.epoch_blocks, schema.reports, schema.inbox, schema.tenants):
         key = list(table.primary_key)
         some = select(*key).where(table.c.pool_id == pool_id).limit(_ROWS_AT_ONCE)
         erased = _ROWS_AT_ONCE
@@ -67,4 +67,4 @@ def purge_pool(database: Database, pool_id: int) -> None:
             with database.write() as connection:
                 erased = connection.execute(delete(table).where(tuple_(*key).in_(some))).rowcount
     with database.write() as connection:
-        connection.execute(delete(tables.pools).where(tables.pools.c.id == pool_id))
+        connection.execute(delete(schema.pools).where(schema.pools.c.id == pool_id))

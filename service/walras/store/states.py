@@ -15,11 +15,10 @@ from sqlalchemy import BigInteger, Connection, Integer, bindparam, delete, inser
 from walras.arrays import Ints, NamedArrays
 from walras.epoch import State
 from walras.epoch.carry import former_rows
-from walras.store.cache import Cache
 from walras.store.database import in_batches
 from walras.store.pools import PoolRow
 from walras.store.records import check_format
-from walras.store.tables import Json, state_chunks, states
+from walras.store.schema import Json, state_chunks, states
 
 FORMAT = 1
 CHUNK = 1 << 19
@@ -58,26 +57,9 @@ class StoredState:
         return own | {_STEP + name: array for name, array in self.state.arrays.items()}
 
 
-class States:
-    def __init__(self, capacity: int) -> None:
-        self._cache: Cache[StoredState] = Cache(capacity)
-
-    def load(self, connection: Connection, pool: PoolRow) -> StoredState:
-        """The connection must be in a snapshot."""
-        stamp = connection.scalar(_STAMP, {"pool": pool.id})
-        if stamp is None:
-            return StoredState()
-        stored = self._cache.get(pool.id)
-        if stored is None or stored.stamp != stamp:
-            stored = _read(connection, pool, stamp)
-            self.remember(pool, stored)
-        return stored
-
-    def remember(self, pool: PoolRow, stored: StoredState) -> None:
-        self._cache.put(pool.id, stored, sum(array.nbytes + 256 for array in stored.arrays.values()))
-
-    def forget(self, pool_id: int) -> None:
-        self._cache.drop(pool_id)
+def read_stamp(connection: Connection, pool: PoolRow) -> str | None:
+    """Every state that is written has a new one."""
+    return connection.scalar(_STAMP, {"pool": pool.id})
 
 
 def write_state(connection: Connection, pool: PoolRow, old: StoredState, new: StoredState) -> None:
@@ -123,7 +105,7 @@ def _chunks(stored: StoredState) -> Iterator[bytes]:
         yield b"".join(parts)
 
 
-def _read(connection: Connection, pool: PoolRow, stamp: str) -> StoredState:
+def read_state(connection: Connection, pool: PoolRow, stamp: str) -> StoredState:
     manifest: Json = connection.execute(
         select(states.c.manifest).where(states.c.pool_id == pool.id)
     ).scalar_one()

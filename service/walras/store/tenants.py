@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
 
+from walras.engine.rules import check_demand
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
-from walras.store.rules import check_demand
-from walras.store.tables import Json, pools, tenants
+from walras.store.schema import Json, pools, tenants
 
 
 class TenantRow(NamedTuple):

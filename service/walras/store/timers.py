@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Double, bindparam, case, func, select, update
 
 from walras.store.database import Clock
 from walras.store.pools import PoolRow
-from walras.store.tables import pools
+from walras.store.schema import pools
 
 LEASE_SECONDS = 5.0
 

@@ -12,7 +12,7 @@ from walras.store.audit import Actor, record
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool
-from walras.store.tables import Json, pools, tenants, tokens
+from walras.store.schema import Json, pools, tenants, tokens
 from walras.store.tenants import get_tenant
 
 

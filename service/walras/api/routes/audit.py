@@ -6,10 +6,11 @@ from fastapi import Query, Response
 
 from walras.api.access import Access
 from walras.api.paging import Cursor, page_of, place_of
-from walras.api.rendering import answer, timestamp
+from walras.api.rendering import answer
 from walras.api.routing import Group, TheService, new_router, operation
 from walras.api.schemas.common import NAME_PATTERN
 from walras.api.schemas.tokens import AuditTrail
+from walras.formats.times import timestamp
 from walras.store.audit import list_entries
 
 router = new_router()

@@ -14,12 +14,12 @@ from walras.api.rendering import answer, epoch_json, rows_json
 from walras.api.routing import Group, PoolName, TheService, in_path, new_router, operation
 from walras.api.schemas.common import MAX_EPOCH, NAME
 from walras.api.schemas.epochs import Epoch, WhatIf
-from walras.api.service import Service
 from walras.api.what_if import preview
+from walras.engine.cached_store import Store
+from walras.engine.service import Service
 from walras.store import epochs
 from walras.store.errors import Code, invalid
 from walras.store.pools import PoolRow, get_pool
-from walras.store.store import Store
 
 router = new_router()
 

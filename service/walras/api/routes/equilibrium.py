@@ -11,11 +11,11 @@ from walras.api.rendering import answer, epoch_json, rows_json
 from walras.api.routing import Group, TheService, example, new_router, operation
 from walras.api.schemas.epochs import Epoch, Market
 from walras.api.schemas.pools import PoolConfiguration
+from walras.engine import rules
+from walras.engine.pool_arrays import pool_of, tenants_of
 from walras.epoch import solve_once
-from walras.store import rules
 from walras.store.epochs import EpochRow, allocations_of, summary_of
 from walras.store.errors import Code
-from walras.store.model import pool_of, tenants_of
 from walras.store.tenants import TenantRow
 
 router = new_router()

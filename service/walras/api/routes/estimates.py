@@ -6,9 +6,9 @@ from walras.api.access import Access
 from walras.api.rendering import answer, plain
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.api.schemas.estimates import Estimate
+from walras.engine.standings import estimated_utility, recent_reports
 from walras.store.errors import Code
 from walras.store.pools import get_pool
-from walras.store.standings import estimated_utility, recent_reports
 
 router = new_router()
 

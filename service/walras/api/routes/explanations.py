@@ -5,10 +5,10 @@ from fastapi import Response
 from walras.api.access import Access
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
+from walras.engine.standings import caps_of, estimated_utility, latest_standings
 from walras.insight.explanation import Explanation, explain
 from walras.store.errors import Code
 from walras.store.pools import get_pool
-from walras.store.standings import caps_of, estimated_utility, latest_standings
 
 router = new_router()
 

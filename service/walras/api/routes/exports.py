@@ -7,8 +7,8 @@ from fastapi import Path, Response
 from walras.api.access import Access
 from walras.api.rendering import pool_json, tenant_json
 from walras.api.routing import Group, PoolName, TheService, new_router, operation
-from walras.exports.layout import EpochOutdated, Inexpressible
-from walras.exports.targets import Target, export
+from walras.schedulers.exports.layout import EpochOutdated, Inexpressible
+from walras.schedulers.exports.targets import Target, export
 from walras.store.epochs import Allocations, get_epoch, read_allocations
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool

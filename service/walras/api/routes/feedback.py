@@ -9,8 +9,8 @@ from walras.api.access import Access
 from walras.api.rendering import answer
 from walras.api.routing import Caller, Group, PoolName, TheService, example, new_router, operation
 from walras.api.schemas.feedback import Feedback, Receipt, ReportBatch
+from walras.engine.intake import Report, Submission
 from walras.store.errors import Code, Refusal
-from walras.store.intake import Report, Submission
 
 router = new_router()
 

@@ -17,11 +17,11 @@ from walras.api.routing import Group, PoolName, TenantName, TheService, new_rout
 from walras.api.schemas import history as schemas
 from walras.api.schemas.common import MAX_EPOCH, NAME
 from walras.api.topics import Part, Topic
-from walras.spreadsheet import csv_text
+from walras.formats.spreadsheet import csv_text
 from walras.store.errors import Code, invalid
 from walras.store.history import EpochPart, Span, pool_page, retained, summary_page, tenant_page
 from walras.store.pools import PoolRow, get_pool, no_such_pool
-from walras.store.tables import Json
+from walras.store.schema import Json
 from walras.store.tenants import get_tenant
 
 router = new_router()

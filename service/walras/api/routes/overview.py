@@ -6,16 +6,17 @@ from typing import Annotated, Literal
 from fastapi import Query, Response
 
 from walras.api.access import Access
-from walras.api.rendering import answer, rows_json, timestamp
+from walras.api.rendering import answer, rows_json
 from walras.api.routing import Group, PoolName, TheService, new_router, operation
 from walras.api.schemas.overview import Overview, ResourceOverview, TenantTable
+from walras.engine.ranking import Only, Question, Sort, ranked_names
+from walras.engine.rules import MAX_TENANTS
+from walras.engine.standings import gains_of
+from walras.formats.times import timestamp
 from walras.insight.health import LatestEpoch, health_of
 from walras.store.epochs import EpochRow, get_epoch
 from walras.store.errors import Code
 from walras.store.pools import PoolRow, get_pool
-from walras.store.ranking import Only, Question, Sort, ranked_names
-from walras.store.rules import MAX_TENANTS
-from walras.store.standings import gains_of
 
 router = new_router()
 

@@ -6,12 +6,13 @@ from fastapi import Response
 
 from walras.api.access import Access
 from walras.api.conditions import Conditions, Preconditions
-from walras.api.editing import Check, edit
 from walras.api.paging import PAGE, Cursor, Limit, page_of, place_of
 from walras.api.rendering import answer, pool_json
 from walras.api.routing import Caller, Group, PoolName, TheActor, TheService, example, new_router, operation
 from walras.api.schemas.pools import Pool, PoolConfiguration, PoolList
-from walras.store import changes, pools
+from walras.engine import plans
+from walras.engine.editing import Check, edit
+from walras.store import pools
 from walras.store.errors import Code
 
 router = new_router()
@@ -55,7 +56,7 @@ def put_pool(
     Replacing it keeps its tenants, its seed and all that was learned. Capacity may drop below what tenants
     were promised: minimums are then served first, and epochs say so in `warnings`.
     """
-    plan = edit(service, pool, changes.Change(pool=body.stored()), actor, on_pool(conditions))
+    plan = edit(service, pool, plans.Change(pool=body.stored()), actor, on_pool(conditions))
     return answer(pool_json(plan.after), 201 if plan.is_new else 200, {"ETag": plan.after.etag})
 
 
@@ -93,6 +94,6 @@ def delete_pool(pool: PoolName, conditions: Conditions, actor: TheActor, service
     with service.store.write() as connection:
         row = pools.get_pool(connection, pool, lock=True)
         conditions.check(row.etag)
-        changes.delete_pool(connection, row, actor)
+        plans.delete_pool(connection, row, actor)
     service.tokens.forget()
     service.store.purge(row.id)

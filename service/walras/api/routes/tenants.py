@@ -7,7 +7,6 @@ from sqlalchemy import Connection
 
 from walras.api.access import Access
 from walras.api.conditions import Conditions
-from walras.api.editing import edit
 from walras.api.paging import PAGE, Cursor, Limit, page_of, place_of
 from walras.api.rendering import answer, pool_json, tenant_json
 from walras.api.routes.pools import on_pool
@@ -30,8 +29,9 @@ from walras.api.schemas.tenants import (
     TenantConfiguration,
     TenantList,
 )
+from walras.engine.editing import edit
+from walras.engine.plans import Change, Plan
 from walras.store import tenants
-from walras.store.changes import Change, Plan
 from walras.store.errors import Code
 from walras.store.pools import PoolRow, get_pool
 

@@ -7,12 +7,13 @@ from fastapi import Response
 
 from walras.api.access import Access
 from walras.api.paging import PAGE, Cursor, Limit, page_of, place_of
-from walras.api.rendering import answer, timestamp
+from walras.api.rendering import answer
 from walras.api.routing import Caller, Group, TheActor, TheService, example, in_path, new_router, operation
 from walras.api.schemas.tokens import Identity, NewToken, TokenList, TokenRequest
+from walras.formats.times import timestamp
 from walras.store import tokens
 from walras.store.errors import Code
-from walras.store.tables import Json
+from walras.store.schema import Json
 
 router = new_router()
 

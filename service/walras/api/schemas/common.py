@@ -15,10 +15,9 @@ from pydantic import (
 from pydantic_core import PydanticKnownError
 
 from walras.api.rendering import plain
-from walras.quantity import MAX_LENGTH, QUANTITY_PATTERN, parse_quantity
-from walras.store.rules import MAX_RESOURCES
+from walras.engine.rules import MAX_RESOURCES
+from walras.formats.quantity import MAX_LENGTH, QUANTITY_PATTERN, parse_quantity
 
-MAX_BATCH = 10_000
 MAX_EPOCH = 2**53
 LARGEST_AMOUNT = 1e21
 SMALLEST_AMOUNT = 1e-9  # of a capacity, a unit or a step

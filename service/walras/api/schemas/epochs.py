@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from walras.api.schemas.common import Amounts, ByResource, Input, Name, NextCursor, ResourceName, at_most
 from walras.api.schemas.pools import Resources
 from walras.api.schemas.tenants import NamedTenant, require_distinct
+from walras.engine.rules import MAX_RESOURCES, MAX_TENANTS
 from walras.epoch.types import Status
-from walras.store.rules import MAX_RESOURCES, MAX_TENANTS
 
 
 class EpochCertificate(BaseModel):

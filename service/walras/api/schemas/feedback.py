@@ -5,7 +5,8 @@ from typing import Annotated, Any, NotRequired
 from pydantic import BaseModel, Discriminator, Field, Tag, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from walras.api.schemas.common import MAX_BATCH, MAX_EPOCH, STRICT, Amounts, Name, at_most
+from walras.api.schemas.common import MAX_EPOCH, STRICT, Amounts, Name, at_most
+from walras.engine.rules import MAX_BATCH
 
 
 @with_config(STRICT)

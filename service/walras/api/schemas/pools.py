@@ -6,12 +6,12 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from walras.api.rendering import plain
 from walras.api.schemas.common import Capacity, Input, Name, NextCursor, PositiveAmount, ResourceName, at_most
+from walras.engine.rules import MAX_RESOURCES
 from walras.epoch.types import DEFAULT_MAX_MOVEMENT, DEFAULT_SILENT_AFTER
-from walras.exports.mapping import PoolMapping, ResourceMapping
+from walras.formats.quantity import default_step
 from walras.learning.paper.settings import RANGES, PaperSettings
-from walras.quantity import default_step
-from walras.store.rules import MAX_RESOURCES
-from walras.store.tables import Json
+from walras.schedulers.exports.mapping import PoolMapping, ResourceMapping
+from walras.store.schema import Json
 
 YEAR = 366 * 86400
 

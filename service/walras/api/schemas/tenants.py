@@ -7,11 +7,11 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from walras.api.rendering import plain
-from walras.api.schemas.common import MAX_BATCH, Amounts, Input, Name, NextCursor, ResourceName, at_most
+from walras.api.schemas.common import Amounts, Input, Name, NextCursor, ResourceName, at_most
 from walras.api.schemas.pools import Pool, PoolConfiguration
-from walras.exports.mapping import TenantMapping
-from walras.store.rules import MAX_RESOURCES, MAX_TENANTS
-from walras.store.tables import Json
+from walras.engine.rules import MAX_BATCH, MAX_RESOURCES, MAX_TENANTS
+from walras.schedulers.exports.mapping import TenantMapping
+from walras.store.schema import Json
 
 LEAST_RHO = -1000
 

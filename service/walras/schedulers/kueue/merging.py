@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
-from walras.exports.kueue import Group, QueueLayout, join_key, split_key, unit_of
-from walras.exports.layout import Json, Limits
-from walras.exports.manifests import mark, marked_keys
 from walras.schedulers.errors import Refused
+from walras.schedulers.exports.cluster_queues import Group, QueueLayout, join_key, split_key, unit_of
+from walras.schedulers.exports.layout import Json, Limits
+from walras.schedulers.exports.manifests import mark, marked_keys
 
 _Object = dict[str, Any]
 

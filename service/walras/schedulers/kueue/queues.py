@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from contextlib import suppress
 
-from walras.exports import kueue as export
-from walras.exports.kueue import QueueLayout, split_key
-from walras.exports.layout import Json, Limits
-from walras.exports.manifests import marked_keys
-from walras.schedulers.cluster import Cluster, Conflict
 from walras.schedulers.errors import Absent, Refused
+from walras.schedulers.exports import cluster_queues as export
+from walras.schedulers.exports.cluster_queues import QueueLayout, split_key
+from walras.schedulers.exports.layout import Json, Limits
+from walras.schedulers.exports.manifests import marked_keys
 from walras.schedulers.interface import Demands, Present, Scheduler
+from walras.schedulers.kubernetes_api import Cluster, Conflict
 from walras.schedulers.kueue.merging import entries, merge_patch
 from walras.schedulers.kueue.workloads import queue_demands
 from walras.schedulers.running import Journal

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 
 from walras.errors import InputError
-from walras.exports.kueue import QueueLayout, join_key, split_key
-from walras.exports.layout import Json
-from walras.quantity import parse_quantity
+from walras.formats.quantity import parse_quantity
+from walras.schedulers.exports.cluster_queues import QueueLayout, join_key, split_key
+from walras.schedulers.exports.layout import Json
 from walras.schedulers.interface import Demands
 
 _Amounts = dict[str, Fraction]

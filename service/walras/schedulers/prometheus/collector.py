@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from walras.client import ApiError, Client, Epoch, Receipt, Report
-from walras.exports.layout import Json
 from walras.schedulers.errors import Refused
+from walras.schedulers.exports.layout import Json
+from walras.schedulers.prometheus.http_api import Prometheus
 from walras.schedulers.prometheus.queries import Queries, Question
-from walras.schedulers.prometheus.server import Prometheus
 from walras.schedulers.running import Journal
 
 # The service knows a report's id for 24 hours. After that, a repeat could count twice.

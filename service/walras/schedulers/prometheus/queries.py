@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from walras.documents import read_document
 from walras.errors import InputError
-from walras.exports.layout import Json
+from walras.formats.documents import read_document
+from walras.schedulers.exports.layout import Json
 
 # The names that a tenant goes by, each with the field that overrides the tenant's own name.
 NAMES = {

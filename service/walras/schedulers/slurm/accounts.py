@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from walras.exports.layout import Limits
+from walras.schedulers.exports.layout import Limits
 from walras.schedulers.slurm.commands import parse_tres, rows, run
 
 

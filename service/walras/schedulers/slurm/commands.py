@@ -6,8 +6,8 @@ import re
 import subprocess
 from fractions import Fraction
 
-from walras.exports.layout import Limits
 from walras.schedulers.errors import Refused, Unreachable
+from walras.schedulers.exports.layout import Limits
 
 TIMEOUT = 60.0  # A misconfigured command retries at length.
 

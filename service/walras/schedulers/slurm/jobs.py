@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from walras.exports.layout import Layout, Limits
+from walras.schedulers.exports.layout import Layout, Limits
 from walras.schedulers.interface import Demands
 from walras.schedulers.slurm.accounts import Accounts
 from walras.schedulers.slurm.commands import parse_tres, rows, run

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 
 from walras.errors import InputError
-from walras.exports.layout import Limits
 from walras.schedulers.errors import Refused
+from walras.schedulers.exports.layout import Limits
 
 _VERSION = 1
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from walras.exports import slurm as export
-from walras.exports.layout import Inexpressible, Json, Layout, Limits
 from walras.schedulers.errors import Absent, Refused
+from walras.schedulers.exports import grptres as export
+from walras.schedulers.exports.layout import Inexpressible, Json, Layout, Limits
 from walras.schedulers.interface import Demands, Present, Scheduler
 from walras.schedulers.running import Journal
 from walras.schedulers.slurm.accounts import read_accounts

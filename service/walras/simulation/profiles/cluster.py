@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.display import listed, rounded
 from walras.epoch import Pool, Tenants
 from walras.epoch.terms import terms_of
 from walras.errors import InputError
-from walras.measurements import Measurement, read_measurements, resource_named
-from walras.numerals import split_unit
-from walras.quantity import default_step
+from walras.formats.display import listed, rounded
+from walras.formats.measurements import Measurement, read_measurements, resource_named
+from walras.formats.numerals import split_unit
+from walras.formats.quantity import default_step
 from walras.simulation.profiles.interpolation import METHODS, Samples, method_for
 from walras.simulation.scenario import Profile, Reporting, Scenario
 

@@ -5,7 +5,7 @@ import sys
 from dataclasses import fields
 
 from walras.errors import InputError
-from walras.quantity import parse_quantity
+from walras.formats.quantity import parse_quantity
 from walras.simulation.files import writing_to
 from walras.simulation.options import prepare_directory
 from walras.simulation.plotting import NO_PLOTS, can_plot

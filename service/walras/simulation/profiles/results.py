@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from walras.display import aligned, counted, rounded
+from walras.formats.display import aligned, counted, rounded
 from walras.simulation.files import Row, write_table
 from walras.simulation.profiles.cluster import Cluster
 from walras.simulation.profiles.study import LABELS, Study

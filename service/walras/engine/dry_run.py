@@ -1,0 +1,53 @@
+"""The next epoch as it would be after a change. Nothing is written."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from walras.engine.cached_store import Store
+from walras.engine.plans import Change, plan_change
+from walras.engine.pool_arrays import Model, pool_of, tenants_of
+from walras.engine.rules import check_demand
+from walras.engine.runs import Computed, compute, read_inputs
+from walras.store.epochs import Allocations, get_epoch, read_allocations
+from walras.store.pools import PoolRow, get_pool
+from walras.store.tenants import list_tenants, no_such_tenant
+
+
+class Supposition(NamedTuple):
+    change: Change
+    demands: Mapping[str, dict[str, float]]
+
+
+def dry_run(
+    store: Store, name: str, suppose: Callable[[Connection, PoolRow], Supposition] | None
+) -> tuple[Computed, Allocations | None]:
+    """The next epoch, and the latest one's rows if there is one."""
+    with store.read() as connection:
+        pool = get_pool(connection, name)
+        model = (
+            _supposed(connection, pool, suppose(connection, pool))
+            if suppose
+            else store.model(connection, pool)
+        )
+        inputs = read_inputs(store, connection, model)
+        before = (
+            read_allocations(connection, pool, get_epoch(connection, pool)) if pool.latest_epoch else None
+        )
+    return compute(inputs), before
+
+
+def _supposed(connection: Connection, pool: PoolRow, supposition: Supposition) -> Model:
+    plan = plan_change(connection, pool, supposition.change)
+    rows = {row.name: row for row in (*list_tenants(connection, pool), *plan.trimmed, *plan.sent)}
+    for row in plan.deleted:
+        del rows[row.name]
+    for name, demand in supposition.demands.items():
+        if name not in rows:
+            raise no_such_tenant(pool, name)
+        check_demand(plan.after.config["resources"], name, demand)
+        rows[name] = rows[name]._replace(demand=demand)
+    return Model(
+        plan.after, pool_of(plan.after.config), tenants_of(list(rows.values()), plan.after.resources)
+    )

@@ -1,0 +1,131 @@
+"""Prometheus metrics. Labels are routes, pools and resources, and never tenants."""
+
+import time
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from walras.engine.cached_store import Store
+from walras.store.epochs import EpochRow, latest_epochs
+from walras.store.errors import Refusal
+from walras.store.pools import PoolRow, list_pools
+
+_SECONDS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
+_STATUSES = ("solved", "warmup", "paused", "fallback")
+# Read from the database at each scrape, so every replica tells the same.
+_POOL_GAUGES = {
+    "epoch_number": "The number of the latest epoch.",
+    "epoch_age_seconds": "Time since the latest epoch.",
+    "epoch_interval_seconds": "The pool's epoch_seconds.",
+    "epoch_overdue_seconds": "How long the next timed epoch has been due.",
+    "epoch_compute_seconds": "Time that the latest epoch took to learn and solve.",
+    "epoch_fallback": "1 if the solver failed in the latest epoch.",
+    "epoch_warnings": "Warnings of the latest epoch.",
+    "epoch_max_regret": "The largest regret in the latest epoch's certificate.",
+    "epoch_reports": "Reports that the latest epoch learned.",
+    "tenants": "Tenants in the pool.",
+    "silent_tenants": "Learning tenants without recent reports.",
+    "guarded_tenants": "Tenants whose floor the guard has raised.",
+}
+_RESOURCE_GAUGES = {
+    "price": ("prices", "Price per unit; the whole pool is worth 1."),
+    "movement_ratio": ("movement", "Share of the capacity that changed hands in the latest epoch."),
+    "capacity": ("capacity", "Capacity, in the base unit."),
+    "allocated": ("allocated", "Sum of the published amounts, in the base unit."),
+}
+
+
+class Metrics:
+    def __init__(self) -> None:
+        registry = self._registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._requests = Counter(
+            "walras_http_requests", "Requests.", ["operation", "status"], registry=registry
+        )
+        self._request_seconds = Histogram(
+            "walras_http_request_seconds",
+            "Time to answer.",
+            ["operation"],
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        self.reports = Counter(
+            "walras_reports", "Reports committed, or dropped as duplicates.", ["outcome"], registry=registry
+        )
+        self.epochs = Counter(
+            "walras_epochs", "Epochs published by this replica.", ["status"], registry=registry
+        )
+        self.epoch_failures = Counter("walras_epoch_failures", "Timed epochs that failed.", registry=registry)
+        self.epoch_seconds = Histogram(
+            "walras_epoch_seconds", "Time to read, compute and publish.", buckets=_SECONDS, registry=registry
+        )
+        self.accepted, self.duplicates = self.reports.labels("accepted"), self.reports.labels("duplicate")
+        self._series: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
+        for status in _STATUSES:
+            self.epochs.labels(status)
+
+    def observe_request(self, operation: str, status: int, seconds: float) -> None:
+        key = operation, status
+        if key not in self._series:
+            self._series[key] = self._requests.labels(*key), self._request_seconds.labels(operation)
+        requests, durations = self._series[key]
+        requests.inc()
+        durations.observe(seconds)
+
+    def exposition(self, store: Store, only: str | None) -> bytes:
+        """`only` keeps to one pool."""
+        return generate_latest(self._registry) + generate_latest(_Pools(store, only))
+
+
+class _Pools:
+    def __init__(self, store: Store, only: str | None) -> None:
+        self._store = store
+        self._only = only
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            with self._store.read() as connection:
+                pools, epochs = list_pools(connection, only=self._only), latest_epochs(connection)
+        except Refusal:
+            pools, epochs, up = [], {}, False
+        else:
+            up = True
+        yield GaugeMetricFamily("walras_database_up", "1 if the database answers.", up)
+
+        values = {pool.name: _values(pool, epochs.get(pool.id)) for pool in pools}
+        for name, meaning in _POOL_GAUGES.items():
+            gauge = GaugeMetricFamily(f"walras_{name}", meaning, labels=["pool"])
+            for pool_name, known in values.items():
+                if (value := known.get(name)) is not None:
+                    gauge.add_metric([pool_name], value)
+            yield gauge
+        for name, (field, meaning) in _RESOURCE_GAUGES.items():
+            gauge = GaugeMetricFamily(f"walras_{name}", meaning, labels=["pool", "resource"])
+            for pool in pools:
+                for resource, value in epochs[pool.id].summary[field].items() if pool.id in epochs else ():
+                    gauge.add_metric([pool.name, resource], value)
+            yield gauge
+
+
+def _values(pool: PoolRow, epoch: EpochRow | None) -> dict[str, float | None]:
+    now = time.time()
+    values: dict[str, float | None] = {
+        "epoch_number": pool.latest_epoch,
+        "epoch_interval_seconds": pool.config["epoch_seconds"],
+        "epoch_overdue_seconds": pool.due_at and max(now - pool.due_at, 0),
+        "tenants": pool.tenant_count,
+    }
+    if epoch is None:
+        return values
+    summary = epoch.summary
+    return values | {
+        "epoch_age_seconds": now - epoch.created_at,
+        "epoch_compute_seconds": summary["seconds"],
+        "epoch_fallback": summary["status"] == "fallback",
+        "epoch_warnings": len(summary["warnings"]),
+        "epoch_max_regret": summary["certificate"] and summary["certificate"]["max_regret"],
+        "epoch_reports": summary["reports"],
+        "silent_tenants": summary["silent"],
+        "guarded_tenants": summary["guarded"],
+    }

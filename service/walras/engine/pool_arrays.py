@@ -1,0 +1,115 @@
+"""A pool's configuration as the arrays that an epoch takes. Only rows that changed are parsed again."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from walras.arrays import Mask
+from walras.engine.cache import Cache
+from walras.epoch import Pool, Tenants
+from walras.learning.paper.settings import PaperSettings
+from walras.market.utilities import Family
+from walras.store.pools import PoolRow
+from walras.store.schema import Json
+from walras.store.tenants import TenantRow, no_such_tenant, tenant_ids, tenants_changed_since
+
+_ARRAYS = [field.name for field in fields(Tenants) if field.name != "names"]
+
+
+@dataclass(frozen=True)
+class Model:
+    row: PoolRow
+    pool: Pool
+    tenants: Tenants
+
+    def position(self, tenant: str) -> int:
+        """The tenant's row in `tenants`; a 404 if there is none."""
+        names = self.tenants.names
+        position = bisect_left(names, tenant)
+        if names[position : position + 1] != (tenant,):
+            raise no_such_tenant(self.row, tenant)
+        return position
+
+
+class Models:
+    def __init__(self, capacity: int) -> None:
+        self._cache: Cache[Model] = Cache(capacity)
+
+    def load(self, connection: Connection, row: PoolRow) -> Model:
+        """`row` must come from the same snapshot."""
+        known = self._cache.get(row.id)
+        if known is None or known.row.revision > row.revision or known.pool.resources != row.resources:
+            tenants = tenants_of(tenants_changed_since(connection, row, 0), row.resources)
+        elif known.row.revision < row.revision:
+            tenants = _refreshed(connection, row, known)
+        else:
+            return replace(known, row=row)
+        model = Model(row, pool_of(row.config), tenants)
+        self._cache.put(row.id, model, 4096 + len(tenants.names) * (120 + 48 * len(row.resources)))
+        return model
+
+    def forget(self, pool_id: int) -> None:
+        self._cache.drop(pool_id)
+
+
+def pool_of(config: Json) -> Pool:
+    def column(field: str) -> NDArray[np.float64]:
+        return np.array([resource[field] or 0 for resource in config["resources"].values()], float)
+
+    settings = {name: config[name] for name in ("seed", "learner", "max_movement", "silent_after", "paused")}
+    return Pool(
+        tuple(config["resources"]),
+        column("capacity"),
+        column("unit"),
+        column("step"),
+        paper=PaperSettings(**config["paper"]),
+        **settings,
+    )
+
+
+def tenants_of(rows: Sequence[TenantRow], resources: tuple[str, ...]) -> Tenants:
+    rows = sorted(rows, key=lambda row: row.name)
+    tenants = Tenants.default(tuple(row.name for row in rows), len(resources))
+    columns = {name: j for j, name in enumerate(resources)}
+    for i, row in enumerate(rows):
+        config, utility = row.config, row.config["utility"]
+        tenants.ids[i] = row.id
+        tenants.weight[i] = config["weight"]
+        tenants.minimize[i] = config["goal"] == "minimize"
+        tenants.pinned[i] = config["pinned"]
+        tenants.family[i] = Family[utility["family"].upper()]
+        tenants.rho[i] = utility.get("rho", 1)
+        f = utility.get("f", {})
+        for table, amounts in (
+            (tenants.endowment, config["endowment"]),
+            (tenants.minimum, config["minimum"]),
+            (tenants.limit, config["limit"]),
+            (tenants.demand, row.demand),
+            (tenants.theta, utility.get("theta", {})),
+            (tenants.f, f if isinstance(f, dict) else dict.fromkeys(resources, f)),
+        ):
+            for resource, amount in amounts.items():
+                table[i, columns[resource]] = amount
+    return tenants
+
+
+def _refreshed(connection: Connection, row: PoolRow, known: Model) -> Tenants:
+    changed = tenants_of(tenants_changed_since(connection, row, known.row.revision), row.resources)
+    kept = ~np.isin(known.tenants.ids, changed.ids)
+    if kept.sum() + len(changed.names) != row.tenant_count:
+        kept &= np.isin(known.tenants.ids, list(tenant_ids(connection, row).values()))
+    return _merged(known.tenants, kept, changed)
+
+
+def _merged(old: Tenants, kept: Mask, new: Tenants) -> Tenants:
+    names = [name for name, keep in zip(old.names, kept.tolist(), strict=True) if keep] + list(new.names)
+    order = np.array(sorted(range(len(names)), key=names.__getitem__), np.int64)
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(old, name)[kept], getattr(new, name)])[order] for name in _ARRAYS
+    }
+    return Tenants(names=tuple(sorted(names)), **arrays)

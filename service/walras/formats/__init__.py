@@ -1,0 +1,1 @@
+"""What people write and read: encodings, tables, numerals, YAML, quantities, times and logs."""

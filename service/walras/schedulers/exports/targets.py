@@ -1,0 +1,20 @@
+"""An epoch as text for any of the schedulers."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from walras.schedulers.exports import cluster_queues, grptres, resource_quotas
+from walras.schedulers.exports.layout import Json
+
+Target = Literal["kubernetes", "kueue", "slurm"]
+
+_MODULES = {"kubernetes": resource_quotas, "kueue": cluster_queues, "slurm": grptres}
+
+
+def export(target: Target, pool: Json, tenants: Iterable[Json], epoch: Json) -> str:
+    """The arguments have the shapes that the API returns. Raises Inexpressible or EpochOutdated."""
+    module = _MODULES[target]
+    layout = module.layout(pool, tenants)
+    return f"# Walras pool {pool['name']}, epoch {epoch['epoch']}\n" + module.render(
+        layout, layout.quotas(epoch)
+    )
