@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks import reference
 from benchmarks.markets import FAMILIES, random_market
+from walras.market.bundles import best_bundles
 from walras.market.certificate import certify
-from walras.market.demand import best_bundles
 from walras.market.types import Market, SolverError
 from walras.market.utilities import Utilities
 

@@ -14,7 +14,8 @@ from walras.epoch.terms import Terms, terms_of
 from walras.epoch.types import Epoch, Pool, State, Status, Tenants
 from walras.learning.interface import Proposal, Reports
 from walras.market.damping import movement
-from walras.market.rounding import round_in_turns, trim_to_capacity
+from walras.market.rounding import round_in_turns
+from walras.market.settlement import trim_to_capacity
 from walras.market.solver import solve
 from walras.market.types import Certificate, Equilibrium, Market, SolverError
 
@@ -51,7 +52,8 @@ def step(
         shares = _opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
         shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium, proposal.silent)
-    shares = trim_to_capacity(shares, terms.capacity, terms.minimum, pool.step)
+    shares = shares.copy()
+    trim_to_capacity(shares, np.where(pool.step > 0, np.inf, terms.capacity), terms.minimum, terms.limit)
     amounts, remainder = round_in_turns(
         shares, pool.step, terms.capacity, previous.amounts, previous.remainder
     )

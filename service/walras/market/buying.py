@@ -2,7 +2,7 @@
 
 A tenant buys each resource until its log marginal value per unit of money has fallen to a common `level`:
 
-    exponent = (height - log price - level) / bend
+    exponent = (marginal - log price - level) / bend
     bought   = base * (exp(exponent) - 1),  or  typical * exp(exponent) where base is 0,  within [0, room]
 
 `bend` is the curvature, 1 - power. A linear utility has none, and its demand jumps. `smoothing` puts a floor
@@ -14,21 +14,21 @@ from typing import NamedTuple
 
 from walras.arrays import Floats, Ints
 from walras.market.kernel import lean_kernel, subroutine
+from walras.market.tolerances import BUDGET_SPENT, LINEARISABLE
 
-FINEST_SMOOTHING = 1e-11
 EXPONENT_RANGE = 400.0  # beyond it an exponential counts as 0, or as all that could be wanted
 _LINEAR_RANGE = 36.0  # the same for linear curves, where a crumb is worth only a crumb
 _MAX_PASSES = 300
 
 # The layers of `Buyers.curves`.
-HEIGHT = 0  # the log marginal value at the minimum, or at `typical` where base is 0
+MARGINAL = 0  # the log marginal value at the minimum, or at `typical` where base is 0
 CURVATURE = 1
 BASE = 2  # minimum + shift; 0 for a linear curve
 ROOM = 3  # limit - minimum; 0 where the resource is of no use or not on sale
 TOP = 4  # the exponent at which the room is used up
 
 # The layers of `Buyers.work`, which describe the tenant in hand.
-GAP = 0  # height - log price, relative to the anchor's
+GAP = 0  # marginal - log price, relative to the anchor's
 BEND = 1
 BOUGHT = 2
 RATE = 3  # how fast the purchase falls as the level rises; 0 at a bound
@@ -77,7 +77,7 @@ def _split_budget(
     curves, m = buyers.curves, len(quote.prices)
     best, first, second = 0, -inf, -inf
     for j in range(m):
-        gap = curves[i, HEIGHT, j] - quote.coarse[j] - quote.fine[j]
+        gap = curves[i, MARGINAL, j] - quote.coarse[j] - quote.fine[j]
         best = j if gap > first else best
         first, second = max(first, gap), max(second, min(first, gap))
     steepness = 1 / max(buyers.curvature[i], smoothing)
@@ -85,10 +85,10 @@ def _split_budget(
         amount = budget / quote.prices[best]
         bought[i, best], rates[i, best] = amount, amount * steepness
         return amount <= curves[i, ROOM, best]
-    origin, cost = curves[i, HEIGHT, best] - quote.coarse[best], 0.0
+    origin, cost = curves[i, MARGINAL, best] - quote.coarse[best], 0.0
     least = -EXPONENT_RANGE if buyers.curvature[i] > 0 else -_LINEAR_RANGE
     for j in range(m):
-        gap = (curves[i, HEIGHT, j] - quote.coarse[j] - origin) - (quote.fine[j] - quote.fine[best])
+        gap = (curves[i, MARGINAL, j] - quote.coarse[j] - origin) - (quote.fine[j] - quote.fine[best])
         weight = exp(max(gap * steepness, least))
         bought[i, j] = weight if gap * steepness > least else 0.0
         cost += quote.prices[j] * bought[i, j]
@@ -107,7 +107,7 @@ def _search_level(buyers: Buyers, i: int, quote: Quote, budget: float, smoothing
     curves, work, typical, prices = buyers.curves[i], buyers.work, buyers.typical[i], quote.prices
     anchor, full_cost = buyers.anchor[i], 0.0
     for j in range(len(prices)):
-        work[GAP, j] = curves[HEIGHT, j] - quote.coarse[j]
+        work[GAP, j] = curves[MARGINAL, j] - quote.coarse[j]
         work[BEND, j] = max(curves[CURVATURE, j], smoothing * (1 + curves[BASE, j] / typical))
         work[BOUGHT, j], work[RATE, j] = curves[ROOM, j], 0.0
         full_cost += prices[j] * curves[ROOM, j]
@@ -125,13 +125,13 @@ def _search_level(buyers: Buyers, i: int, quote: Quote, budget: float, smoothing
         spent, bases, slope, least_bend, most_bend, steepest = _free_spending(curves, work, prices)
         over, anchor = spent - left, (steepest if slope > 0 else anchor)
         low, high = (level, high) if over > 0 else (low, level)
-        target, balanced = (next_release if over > 0 else next_start), abs(over) <= 1e-15 * budget
+        target, balanced = (next_release if over > 0 else next_start), abs(over) <= BUDGET_SPENT * budget
         if slope > 0 and bases + left > 0:
             pool, ratio = bases + spent, (bases + left) / (bases + spent)
             newton = level - (log1p(-over / pool) if 0.5 < ratio < 2 else log(ratio)) * pool / slope
             # Under one bend all purchases scale alike, so the linear correction is exact.
             exact = least_bend == most_bend and 1e-2 < ratio < 1e9
-            close = abs(over) * most_bend <= 1e-7 * spent * least_bend
+            close = abs(over) * most_bend <= LINEARISABLE * spent * least_bend
             clear = next_start < newton < next_release
             if (
                 balanced

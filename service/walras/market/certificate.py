@@ -5,17 +5,18 @@ from math import exp, expm1, inf, log, log1p
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.demand import best_bundles
+from walras.market.bundles import best_bundles
 from walras.market.kernel import dense, lean_kernel, subroutine
+from walras.market.tolerances import (
+    MAX_EXCESS,
+    MAX_OVERSPENDING,
+    MAX_REGRET,
+    MAX_UNSOLD,
+    NEGLIGIBLE_REGRET,
+    NEGLIGIBLE_WORTH,
+    ROUNDING,
+)
 from walras.market.types import Certificate, Market, SolverError
-
-MAX_REGRET = 5e-7
-MAX_EXCESS = 1e-12  # of a capacity
-MAX_UNSOLD = 1e-7  # of the capacity of a resource with a price
-MAX_OVERSPENDING = 1e-7  # of a budget
-NEGLIGIBLE_WORTH = 1e-90  # of the pool: what a price kept above 0, only because floats end, may cost
-ROUNDING = 1e-14  # a share of a budget or a capacity that floats cannot account for
-_ALIKE = 1e-10
 
 
 def certify(
@@ -75,7 +76,7 @@ def _largest_shortfall(
                     return 1.0
                 missing = max(missing, 1 - held[i, j] / best[i, j])
         # Utilities are concave, so the regret is at most the largest share missing of any resource.
-        if missing > max(largest, _ALIKE):
+        if missing > max(largest, NEGLIGIBLE_REGRET):
             if ces_link[i]:
                 missing = _ces_shortfall(theta[i], power[i, 0], unit[i], held[i], best[i])
             else:

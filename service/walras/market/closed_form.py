@@ -3,12 +3,11 @@
 import numpy as np
 
 from walras.arrays import Floats
-from walras.market.certificate import ROUNDING
+from walras.market.tolerances import CLEARED, ROUNDING
 from walras.market.types import Market
 
 _MIN_AMOUNTS = 2000  # below it the general method is as fast
 _MAX_RHO = 0.9
-_CLEARED = 1e-12
 _MAX_STEPS = 20
 
 
@@ -47,7 +46,7 @@ def solve_closed_form(market: Market, capacity: Floats) -> tuple[Floats, Floats,
             excess = np.log(pull * appeal / prices)
             if not np.isfinite(excess).all():
                 return None
-            if np.abs(excess).max() <= _CLEARED:
+            if np.abs(excess).max() <= CLEARED:
                 taste *= scale
                 taste *= (capacity * (1 - ROUNDING) / pull)[:, None]  # so that the sums seldom need trimming
                 return np.ascontiguousarray(taste.T), prices / capacity, steps

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from walras.arrays import Floats, Ints
-from walras.market.buying import BASE, CURVATURE, HEIGHT, ROOM, Buyers, Quote, buy
+from walras.market.buying import BASE, CURVATURE, MARGINAL, ROOM, Buyers, Quote, buy
 from walras.market.kernel import inlined, lean_kernel, subroutine
+from walras.market.tolerances import PRICE_FLOOR
 
-LAST_RESORT = 1e-100  # money spent on every resource from outside, so that no price underflows
 _SOFTENING = 1e-2  # added to demand and supply, so that the log of no demand is finite
 
 
@@ -18,7 +18,7 @@ class Economy(NamedTuple):
     tradable: Floats  # (n, m), endowment - minimum
     size: Floats  # (n,), each tenant's part of the dividend; the sum is 1
     traded: Ints  # the resources on sale
-    last_resort: float = LAST_RESORT  # a floor under every price, as a share of the highest
+    price_floor: float = PRICE_FLOOR  # a floor under every price, as a share of the highest
 
 
 class Point(NamedTuple):
@@ -55,7 +55,7 @@ def _guess_prices(curves: Floats, typical: Floats, log_prices: Floats, marginal:
     for i in range(len(typical)):
         best, total = -inf, 0.0
         for j in range(len(marginal)):
-            marginal[j] = curves[i, HEIGHT, j]
+            marginal[j] = curves[i, MARGINAL, j]
             if curves[i, BASE, j] > 0:
                 marginal[j] -= curves[i, CURVATURE, j] * log(1 + typical[i] / curves[i, BASE, j])
             best = max(best, marginal[j])
@@ -66,7 +66,7 @@ def _guess_prices(curves: Floats, typical: Floats, log_prices: Floats, marginal:
             for j in range(len(marginal)):
                 log_prices[j] += typical[i] * marginal[j] / total
     for j in range(len(marginal)):
-        log_prices[j] = log(log_prices[j] + LAST_RESORT)
+        log_prices[j] = log(log_prices[j] + PRICE_FLOOR)
 
 
 @inlined
@@ -96,7 +96,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
     for j in range(m):
         dividend += tax * prices[j]
     while True:  # each round but the last finds more tenants sated
-        unspent = hungry = 0.0
+        unspent = unsated = 0.0
         sated = False
         for j in range(m):
             slope[j] = tax
@@ -108,17 +108,17 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
                 full_cost += prices[j] * curves[i, ROOM, j]
             budgets[i] = (1 - tax) * income + dividend * size[i]
             if budgets[i] < full_cost:
-                hungry += size[i]
+                unsated += size[i]
                 continue
             sated = True
             unspent += (1 - tax) * income - full_cost
             for j in range(m):
                 slope[j] += (1 - tax) * tradable[i, j] - curves[i, ROOM, j]
-        if not (sated and hungry > 0 and unspent / hungry > dividend):
+        if not (sated and unsated > 0 and unspent / unsated > dividend):
             break
-        dividend = unspent / hungry
+        dividend = unspent / unsated
     for j in range(m):
-        slope[j] = slope[j] / hungry if hungry > 0 else 0.0
+        slope[j] = slope[j] / unsated if unsated > 0 else 0.0
     return dividend
 
 
@@ -146,7 +146,7 @@ def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) 
                 for k in range(m):
                     jacobian[j, k] += share * freed[k]
     for j in economy.traded:
-        outside = economy.last_resort / prices[j]
+        outside = economy.price_floor / prices[j]
         demand = excess[j] + outside + _SOFTENING
         excess[j] = log(demand / (1 + _SOFTENING))
         # Scaling all prices changes nothing, which gives the diagonal without cancellation.

@@ -2,9 +2,9 @@
 
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, overload
 
 import numpy as np
 from numba import njit
@@ -15,16 +15,25 @@ from walras.arrays import Floats
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without reference counts, code compiles sooner and runs faster. The option is private to Numba, which is
+# why pyproject.toml bounds its version.
+_NO_ALLOCATION: dict[str, Any] = {"_nrt": False}
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use, and keep the result on disk if there is a place for it."""
+@overload
+def kernel(function: Function, /, **options: Any) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """Compile on first use, and keep the result on disk if there is a place for it. Takes Numba's options."""
+    if function is None:
+        return partial(kernel, **options)
     # Numba renews a cached kernel when its own file changes, but not when a neighbour that it calls does.
     function.__qualname__ += f"_{_version_of(Path(function.__code__.co_filename).parent):08x}"
     try:
-        return cast(Function, njit(cache=True, **(_OPTIONS | options))(function))
+        return njit(cache=True, **(_OPTIONS | options))(function)
     except RuntimeError:
-        return cast(Function, njit(**(_OPTIONS | options))(function))
+        return njit(**(_OPTIONS | options))(function)
 
 
 @cache
@@ -33,13 +42,19 @@ def _version_of(folder: Path) -> int:
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing. Without reference counts it compiles sooner."""
-    return kernel(function, _nrt=False)
+    """A kernel that allocates nothing."""
+    return kernel(function, **_NO_ALLOCATION)
 
 
-def subroutine(function: Function) -> Function:
-    """Compile as a part of the kernels that call it. It cannot allocate, and so counts no references."""
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+@overload
+def subroutine(function: Function, /, **options: Any) -> Function: ...
+@overload
+def subroutine(**options: Any) -> Callable[[Function], Function]: ...
+def subroutine(function: Any = None, /, **options: Any) -> Any:
+    """Compile as a part of the kernels that call it, with Numba's options. It cannot allocate."""
+    if function is None:
+        return partial(subroutine, **options)
+    return register_jitable(**(_OPTIONS | _NO_ALLOCATION | options))(function)
 
 
 def inlined(function: Function) -> Function:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from walras.arrays import Floats
-from walras.market.demand import best_bundles
+from walras.market.bundles import best_bundles
 from walras.market.pareto import best_gains, utilities_by_round
 from walras.market.utilities import Utilities
 

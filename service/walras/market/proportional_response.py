@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from walras.arrays import Floats
-from walras.market.demand import best_bundles
+from walras.market.bundles import best_bundles
 from walras.market.types import Certificate, Equilibrium, Market, SolverError
 
 PAPER_ROUNDS = 20

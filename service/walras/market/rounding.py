@@ -10,7 +10,7 @@ from walras.arrays import Floats
 # Moving a device evicts a job, so turns come in runs; the price is a remainder of about this size.
 TENURE = 4.0
 # A share this close to a whole number of steps is that number: the rest is the solver's tolerance.
-DUST = 1e-6
+NEARLY_WHOLE = 1e-6
 
 
 def round_down(amounts: Floats, step: Floats) -> Floats:
@@ -35,7 +35,7 @@ def round_in_turns(
     size = step[stepped]
     exact = shares[:, stepped] / size
     nearest = np.rint(exact)
-    exact = np.where(np.abs(exact - nearest) < DUST, nearest, exact)
+    exact = np.where(np.abs(exact - nearest) < NEARLY_WHOLE, nearest, exact)
     whole = np.floor(exact)
     fraction = exact - whole
     owed = remainder[:, stepped] + fraction
@@ -55,7 +55,7 @@ def _award(claim: Floats, contested: Floats) -> Floats:
     rank = np.empty(claim.shape)
     order = np.argsort(-claim, axis=0, kind="stable")
     np.put_along_axis(rank, order, np.arange(len(claim))[:, None], axis=0)
-    slack = min(DUST * len(claim), 0.25)
+    slack = min(NEARLY_WHOLE * len(claim), 0.25)
     certain = rank < np.floor(contested + slack)
     # Where limits leave part of a step unwanted, that step is handed out for part of the time.
     part_time = (rank < np.ceil(contested - slack)) & (claim > TENURE / 2)
@@ -68,15 +68,3 @@ def _amount_of(steps: Floats, step: Floats) -> Floats:
     return (
         steps * [float(ratio.numerator) for ratio in ratios] / [float(ratio.denominator) for ratio in ratios]
     )
-
-
-def trim_to_capacity(amounts: Floats, capacity: Floats, minimum: Floats, step: Floats) -> Floats:
-    """Take the last bits of floating-point excess of a divisible resource from whoever has most to spare."""
-    excess = amounts.sum(axis=0) - capacity
-    columns = np.flatnonzero((excess > 0) & (step == 0))
-    if len(columns) == 0:
-        return amounts
-    rows = (amounts - minimum)[:, columns].argmax(axis=0)
-    trimmed = amounts.copy()
-    trimmed[rows, columns] -= 2 * excess[columns]
-    return np.maximum(trimmed, minimum)

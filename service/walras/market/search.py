@@ -5,37 +5,35 @@ from math import inf
 import numpy as np
 
 from walras.arrays import Floats, Ints
-from walras.market.buying import BASE, CURVATURE, FINEST_SMOOTHING, ROOM, Buyers, Quote
-from walras.market.excess import LAST_RESORT, Economy, Point, evaluate
+from walras.market.buying import BASE, CURVATURE, ROOM, Buyers, Quote
+from walras.market.excess import Economy, Point, evaluate
 from walras.market.kernel import inlined, lean_kernel, subroutine
+from walras.market.tolerances import CLEARED, FINEST_SMOOTHING, NEARLY_CLEARED, PRICE_FLOOR, ROUNDING
 
-_CLEARED = 1e-12  # the log of demand over supply at which a search ends
-_NEARLY_CLEARED = 1e-9  # the same, once rounding errors stop the progress
-_NOISE = 1e-14  # the rounding error of a budget, which a cheap resource's demand magnifies
 _GRID = 2.0**26  # coarse log prices are multiples of its inverse
 _MAX_CUTS = 8  # after so many the step is taken anyway, to get past a kink
 
 
 @lean_kernel
 def follow_path(
-    economy: Economy, point: Point, smoothing: float, tax: float, boldness: float, patience: int
+    economy: Economy, point: Point, smoothing: float, tax: float, reduction: float, max_evaluations: int
 ) -> tuple[bool, int]:
     """Clear the market at ever less smoothing, until it no longer matters. Returns success and evaluations.
 
-    The smoothing falls by a factor that starts at `boldness`, and each stage gets `patience` evaluations.
+    The smoothing falls by a factor that starts at `reduction`, and each stage gets `max_evaluations`.
     """
     quote, m = point.quote, len(point.excess)
     step, reached, trend = point.work[-1], point.work[-2], point.work[-3]
     harmless = _harmless_smoothing(economy.buyers)
-    reached_smoothing, ratio, total = inf, boldness, 0
+    reached_smoothing, ratio, total = inf, reduction, 0
     while True:
         last = smoothing <= harmless
         precision = 0.0 if last else smoothing / ratio
-        solved, evaluations = _settle(economy, point, smoothing, tax, precision, patience, step)
+        solved, evaluations = _newton(economy, point, smoothing, tax, precision, max_evaluations, step)
         total += evaluations
         if solved and last:
             return True, total
-        if total > 20 * patience or not (solved or (reached_smoothing < inf and ratio > 1.2)):
+        if total > 20 * max_evaluations or not (solved or (reached_smoothing < inf and ratio > 1.2)):
             return False, total
         if solved:
             for j in range(m):
@@ -43,9 +41,9 @@ def follow_path(
                 reached[j], trend[j] = here, (here - reached[j]) / (smoothing - reached_smoothing)
             reached_smoothing = smoothing
             if evaluations <= 2:
-                ratio *= boldness
+                ratio *= reduction
             elif evaluations > 6:
-                ratio = max(boldness, ratio / boldness)
+                ratio = max(reduction, ratio / reduction)
         else:
             ratio **= 0.5
         smoothing = max(reached_smoothing / ratio, harmless)
@@ -72,19 +70,19 @@ def _harmless_smoothing(buyers: Buyers) -> float:
 
 
 @inlined
-def _settle(
+def _newton(
     economy: Economy,
     point: Point,
     smoothing: float,
     tax: float,
     precision: float,
-    patience: int,
+    max_evaluations: int,
     step: Floats,
 ) -> tuple[bool, int]:
     """Clear the market, or stop after a step shorter than `precision`. Returns success and evaluations."""
     radius, residual, worst, damping, longest, length = 8.0, inf, inf, 0.0, 0.0, 1.0
     numeraire, evaluations, cuts = -1, 0, 0
-    nearly = _NEARLY_CLEARED if economy.last_resort <= LAST_RESORT else _NOISE / economy.last_resort
+    nearly = NEARLY_CLEARED if economy.price_floor <= PRICE_FLOOR else ROUNDING / economy.price_floor
     while True:
         evaluate(economy, point, smoothing, tax)
         evaluations += 1
@@ -95,13 +93,13 @@ def _settle(
                 length, cuts = 0.4 * length, cuts + 1
                 continue
             radius = max(4 * length * longest, radius / 16) if cuts else min(4 * radius, 64.0)
-        numeraire, previous = _dearest(point.quote.prices), worst
+        numeraire, previous = _numeraire(point.quote.prices), worst
         worst, residual = _imbalance(point.excess, numeraire, step, 0.0)
         if not residual < inf:
             return False, evaluations
-        if worst <= _CLEARED or previous / 2 < worst <= nearly:
+        if worst <= CLEARED or previous / 2 < worst <= nearly:
             return True, evaluations
-        if evaluations >= patience:
+        if evaluations >= max_evaluations:
             return False, evaluations
         damping, longest = _damped_step(point, economy.traded, numeraire, worst / radius, 2 * radius, step)
         length, cuts = 1.0, 0
@@ -111,7 +109,7 @@ def _settle(
 
 
 @subroutine
-def _dearest(prices: Floats) -> int:
+def _numeraire(prices: Floats) -> int:
     dearest = 0
     for j in range(len(prices)):
         if prices[j] > prices[dearest]:

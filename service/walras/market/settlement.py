@@ -4,13 +4,10 @@ import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.market.buying import BASE, CURVATURE, ROOM
-from walras.market.certificate import NEGLIGIBLE_WORTH, column_sums
+from walras.market.certificate import column_sums
 from walras.market.kernel import dense, lean_kernel
+from walras.market.tolerances import DUST, FORGONE, NEGLIGIBLE_WORTH, UNNOTICED
 from walras.market.types import Market
-
-_DUST = 1e-9
-_UNNOTICED = 1e-8  # the share of an amount or a budget that may change to make the sums come out
-_FORGONE = 3e-8  # the share of its utility that a tenant may miss for want of a locked resource
 
 
 @lean_kernel
@@ -21,9 +18,9 @@ def remove_dust(curves: Floats, typical: Floats, prices: Floats, budgets: Floats
             amount = bought[i, j]
             # Where the first crumb is infinitely valuable, a tiny amount is the true answer.
             dispensable = curves[i, BASE, j] > 0 or curves[i, CURVATURE, j] == 0
-            if amount >= curves[i, ROOM, j] * (1 - _DUST):
+            if amount >= curves[i, ROOM, j] * (1 - DUST):
                 amount = curves[i, ROOM, j]
-            elif dispensable and amount < _DUST * typical[i] and prices[j] * amount < _DUST * budgets[i]:
+            elif dispensable and amount < DUST * typical[i] and prices[j] * amount < DUST * budgets[i]:
                 amount = 0.0
             bought[i, j] = amount
 
@@ -45,27 +42,27 @@ def fit_to_capacity(market: Market, capacity: Floats, prices: Floats, allocation
     """Absorb the last errors in place: sell out what has a price, and exceed no capacity."""
     minimum, limit = dense(market.minimum), dense(market.limit)
     over = column_sums(allocation) - capacity
-    unsold = (over < -_DUST * capacity) & (prices > 0)
+    unsold = (over < -DUST * capacity) & (prices > 0)
     if unsold.any():
         _give_away(market, prices, np.where(unsold, -over, 0.0), allocation)
         over = column_sums(allocation) - capacity
     _absorb(allocation, minimum, limit, np.where(prices > 0, over, np.maximum(over, 0.0)))
-    trim_to_capacity(market, capacity, allocation)
+    trim_to_capacity(allocation, capacity, minimum, limit)
 
 
-def trim_to_capacity(market: Market, capacity: Floats, allocation: Floats) -> None:
+def trim_to_capacity(allocation: Floats, capacity: Floats, minimum: Floats, limit: Floats) -> None:
     """Lower amounts in place until no sum exceeds its capacity, even in the last digit."""
-    minimum, limit = dense(market.minimum), dense(market.limit)
     for attempt in range(60):
         over = column_sums(allocation) - capacity
         if not (over > 0).any():
             return
-        _absorb(allocation, minimum, limit, np.maximum(over, 0.0) * 2.0**attempt)  # a correction rounds too
+        # A correction rounds too, so it grows.
+        _absorb(allocation, dense(minimum), dense(limit), np.maximum(over, 0.0) * 2.0**attempt)
 
 
 def _give_away(market: Market, prices: Floats, unsold: Floats, allocation: Floats) -> None:
     """Hand out what was too cheap for the search to price, as far as no budget notices."""
-    allowance = _UNNOTICED * (allocation @ prices) + NEGLIGIBLE_WORTH / len(allocation) / len(prices)
+    allowance = UNNOTICED * (allocation @ prices) + NEGLIGIBLE_WORTH / len(allocation) / len(prices)
     affordable = allowance[:, None] / np.where(prices > 0, prices, np.inf)
     wanted = np.minimum(market.limit - allocation, np.minimum(affordable, unsold)) * (
         market.utilities.theta > 0
@@ -86,14 +83,14 @@ def _absorb(allocation: Floats, minimum: Floats, limit: Floats, over: Floats) ->
         for i in range(n):
             bought = allocation[i, j] - minimum[i, j]
             total += bought
-            unnoticed += min(bought, _UNNOTICED * allocation[i, j]) if allocation[i, j] < limit[i, j] else 0.0
+            unnoticed += min(bought, UNNOTICED * allocation[i, j]) if allocation[i, j] < limit[i, j] else 0.0
         gently = abs(over[j]) <= unnoticed
         if gently or (over[j] > 0 and total > 0):
             share = over[j] / (unnoticed if gently else total)
             for i in range(n):
                 amount, part = allocation[i, j], allocation[i, j] - minimum[i, j]
                 if gently:
-                    part = min(part, _UNNOTICED * amount) if amount < limit[i, j] else 0.0
+                    part = min(part, UNNOTICED * amount) if amount < limit[i, j] else 0.0
                 allocation[i, j] = min(max(amount - share * part, minimum[i, j]), limit[i, j])
 
 
@@ -110,7 +107,7 @@ def locked_prices(
         money = np.where(wanting & (prices > 0), marginal - np.log(prices), -np.inf).max(axis=1)
         # A tenant with money left over bids any price, so the price is one at which it gains next to nothing.
         holdings = np.where((utilities.theta > 0) & (allocation > 0), marginal + np.log(allocation), -np.inf)
-        money = np.maximum(money, holdings.max(axis=1) + np.log(_FORGONE / spare))
+        money = np.maximum(money, holdings.max(axis=1) + np.log(FORGONE / spare))
         bidding = wanting & ((spare > 0) & (money > -np.inf))[:, None]
         bids = np.exp(np.minimum(np.where(bidding, marginal - money[:, None], -np.inf).max(axis=0), 150.0))
         usual = (float(prices @ capacity) or 1.0) / max(int(np.count_nonzero(prices)), 1) / capacity

@@ -7,21 +7,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.buying import FINEST_SMOOTHING
-from walras.market.certificate import NEGLIGIBLE_WORTH, ROUNDING, certify, column_sums
+from walras.market.bundles import describe_buyers, to_amounts, utility_tables
+from walras.market.certificate import certify, column_sums
 from walras.market.closed_form import has_closed_form, solve_closed_form
-from walras.market.demand import describe_buyers, to_amounts, utility_tables
-from walras.market.excess import LAST_RESORT, Economy, Point, starting_point
+from walras.market.excess import Economy, Point, starting_point
 from walras.market.kernel import dense
 from walras.market.search import follow_path
 from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free, trim_to_capacity
+from walras.market.tolerances import (
+    COARSEST_SMOOTHING,
+    FINEST_SMOOTHING,
+    MIN_SIZE,
+    NEGLIGIBLE_WORTH,
+    PRICE_FLOOR,
+    ROUNDING,
+    SCARCITY,
+    TAX,
+)
 from walras.market.types import Equilibrium, Market, SolverError
 
-MIN_SIZE = 1e-9  # so that a tenant entitled to nothing can still use what nobody else wants
-_TAX = 1e-8  # the share of all income that joins the dividend, where only that lets an equilibrium exist
 _RESTARTS = 24
 # Prices twenty orders of magnitude apart can put the answer between two floats. Some restarts forbid them.
-_PRICE_FLOORS = (LAST_RESORT, LAST_RESORT, 1e-9, LAST_RESORT, 1e-11)
+_PRICE_FLOORS = (PRICE_FLOOR, PRICE_FLOOR, 1e-9, PRICE_FLOOR, 1e-11)
 _MAX_WORK = 2e9  # evaluations times amounts, after which there is no restart
 
 
@@ -43,7 +50,7 @@ def solve(market: Market) -> Equilibrium:
     if has_closed_form(market) and (found := solve_closed_form(market, capacity)):
         with suppress(SolverError):
             allocation, prices, steps = found
-            trim_to_capacity(market, capacity, allocation)
+            trim_to_capacity(allocation, capacity, market.minimum, market.limit)
             return _certified(market, capacity, allocation, prices, 0.0, steps)
     stock = _take_stock(market, capacity)
     if not stock.traded.any():
@@ -57,7 +64,7 @@ def _take_stock(market: Market, capacity: Floats) -> _Stock:
     room = np.where(market.utilities.theta > 0, market.limit - market.minimum, 0.0)
     present = capacity > 0
     # Utilities rise strictly, so a resource has a price exactly if its limits add up to more than there is.
-    scarce = present & (column_sums(room) > supply + 100 * ROUNDING * capacity)
+    scarce = present & (column_sums(room) > supply + SCARCITY * capacity)
     traded = scarce & (supply > ROUNDING * capacity)
     per_share = present / np.where(present, capacity * np.count_nonzero(present), 1.0)
     size = np.maximum(market.endowment @ per_share, MIN_SIZE)
@@ -88,20 +95,20 @@ def _trade(market: Market, stock: _Stock) -> Equilibrium:
 def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
     """Prices that clear the market, and the evaluations so far. Restarts begin elsewhere and go slower."""
     # A tenant that owns some of everything has an income at any prices. Otherwise it may need the dividend.
-    tax = 0.0 if economy.tradable.take(economy.traded, axis=1).min() > _TAX * _TAX else _TAX
+    tax = 0.0 if economy.tradable.take(economy.traded, axis=1).min() > TAX * TAX else TAX
     iterations = 0
     for attempt in range(_RESTARTS + 1):
-        economy = economy._replace(last_resort=_PRICE_FLOORS[attempt % len(_PRICE_FLOORS)])
-        point, smoothing, boldness, patience = starting_point(economy), 0.25, 4.0, 60
+        economy = economy._replace(price_floor=_PRICE_FLOORS[attempt % len(_PRICE_FLOORS)])
+        point, smoothing, reduction, max_evaluations = starting_point(economy), COARSEST_SMOOTHING, 4.0, 60
         if attempt > 0:
             rng = np.random.default_rng(attempt)
             point.quote.coarse[:] += rng.normal(0, 1, len(point.excess)) * (attempt > 2)
-            smoothing, boldness, patience, tax = 4.0 ** int(rng.integers(-2, 2)), 2.0, 400, _TAX
-        solved, evaluations = follow_path(economy, point, smoothing, tax, boldness, patience)
+            smoothing, reduction, max_evaluations, tax = 4.0 ** int(rng.integers(-2, 2)), 2.0, 400, TAX
+        solved, evaluations = follow_path(economy, point, smoothing, tax, reduction, max_evaluations)
         iterations += evaluations
         if solved and tax > 0:
             untaxed = starting_point(economy, point.quote)
-            cleared, evaluations = follow_path(economy, untaxed, FINEST_SMOOTHING, 0.0, boldness, 25)
+            cleared, evaluations = follow_path(economy, untaxed, FINEST_SMOOTHING, 0.0, reduction, 25)
             iterations += evaluations
             if cleared and untaxed.quote.prices[economy.traded].min() > NEGLIGIBLE_WORTH:
                 yield untaxed, iterations

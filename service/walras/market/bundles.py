@@ -1,4 +1,4 @@
-"""Demand: from utilities and bounds to the curves that `buying` works on, and back to amounts."""
+"""Best bundles: from utilities and bounds to the curves that `buying` works on, and back to amounts."""
 
 from math import inf, log, log1p
 
@@ -9,8 +9,7 @@ from walras.market.buying import (
     BASE,
     CURVATURE,
     EXPONENT_RANGE,
-    FINEST_SMOOTHING,
-    HEIGHT,
+    MARGINAL,
     ROOM,
     TOP,
     Buyers,
@@ -18,6 +17,7 @@ from walras.market.buying import (
     buy,
 )
 from walras.market.kernel import dense, lean_kernel
+from walras.market.tolerances import FINEST_SMOOTHING
 from walras.market.utilities import Utilities
 
 _BLOCK = 8192  # amounts at a time, so that the curves stay in the processor's cache
@@ -73,7 +73,7 @@ def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure
     for i in range(theta.shape[0]):
         least, most, log_typical = inf, 0.0, log(buyers.typical[i])
         for j in range(theta.shape[1]):
-            height, curvature, base, room, top = -inf, 0.0, 0.0, 0.0, EXPONENT_RANGE
+            marginal, curvature, base, room, top = -inf, 0.0, 0.0, 0.0, EXPONENT_RANGE
             if on_sale[j] and theta[i, j] > 0 and limit[i, j] > minimum[i, j]:
                 if unit[i, j] != last_unit[j]:  # units seldom differ between tenants, and logs are dear
                     last_unit[j], units[j] = unit[i, j], measure[j] / unit[i, j]
@@ -82,12 +82,12 @@ def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure
                 if curvature > 0 and minimum[i, j] + shift[i, j] > 0:
                     base = minimum[i, j] / measure[j] + shift[i, j] / units[j]
                 log_scale = log(base) if base > 0 else log_typical
-                height = log(theta[i, j]) + power[i, j] * log_units[j] - curvature * log_scale
+                marginal = log(theta[i, j]) + power[i, j] * log_units[j] - curvature * log_scale
                 if room < inf:
                     room /= measure[j]
                     top = min(top, log1p(room / base) if base > 0 else log(room) - log_typical)
                 least, most = min(least, -1.0 if base > 0 else curvature), max(most, curvature)
-            curves[i, HEIGHT, j], curves[i, CURVATURE, j], curves[i, BASE, j] = height, curvature, base
+            curves[i, MARGINAL, j], curves[i, CURVATURE, j], curves[i, BASE, j] = marginal, curvature, base
             curves[i, ROOM, j], curves[i, TOP, j] = room, top
         buyers.curvature[i], buyers.anchor[i] = (most if least == most else -1.0), -1
 

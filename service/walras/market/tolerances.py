@@ -1,0 +1,29 @@
+"""Every tolerance of the solver: what the certificate accepts, when the search stops, and what is noise."""
+
+# The certificate.
+MAX_REGRET = 5e-7  # of a tenant's best affordable utility
+MAX_EXCESS = 1e-12  # of a capacity
+MAX_UNSOLD = 1e-7  # of the capacity of a resource with a price
+MAX_OVERSPENDING = 1e-7  # of a budget
+NEGLIGIBLE_REGRET = 1e-10  # below it, a cheap upper bound stands in for the regret
+NEGLIGIBLE_WORTH = 1e-90  # of the pool: what a price kept above 0, only because floats end, may cost
+
+# The search for prices.
+CLEARED = 1e-12  # the log of demand over supply at which it ends
+NEARLY_CLEARED = 1e-9  # the same, once rounding errors stop the progress
+COARSEST_SMOOTHING = 0.25  # the floor under every curvature at its start
+FINEST_SMOOTHING = 1e-11  # and at its end
+PRICE_FLOOR = 1e-100  # money spent on every resource from outside, so that no price underflows
+TAX = 1e-8  # the share of all income that joins the dividend, where only that lets an equilibrium exist
+MIN_SIZE = 1e-9  # of the dividend, so that a tenant entitled to nothing can use what nobody else wants
+
+# One tenant's demand.
+BUDGET_SPENT = 1e-15  # the share of a budget by which spending may miss it
+LINEARISABLE = 1e-7  # spending this near the budget is corrected by one linear step
+
+# Settling the answer.
+ROUNDING = 1e-14  # a share of a budget or a capacity that floats cannot account for
+SCARCITY = 1e-12  # the share of a capacity by which the limits must pass it, for it to have a price
+DUST = 1e-9  # a purchase this near a bound, relatively, moves onto it
+UNNOTICED = 1e-8  # the share of an amount or a budget that may change to make the sums come out
+FORGONE = 3e-8  # the share of its utility that a tenant may miss for want of a locked resource
