@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 SPEED = ("solver", "service", "scale")
-QUALITY = ("accuracy", "replays", "live_replay", "robustness", "coverage")
+QUALITY = ("accuracy", "replays", "live_replay", "traffic", "robustness", "coverage")
 LONG = ("paper", "soak")
-NEED_DATA = ("replays", "live_replay")
+NEED_DATA = ("replays", "live_replay", "traffic")
 
 
 def main() -> int:

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from walras.cli import main
-from walras.simulation.profiles import baselines, command
+from walras.simulation import files
+from walras.simulation.profiles import baselines
 
 OPPOSITES = """\
 workload,a100,l4,performance,note
@@ -28,7 +29,7 @@ def simulate(tmp_path, capsys, monkeypatch):
     """Runs the command on a table, without a plot unless asked; returns its status and what it printed."""
 
     def run(table, *options, plot=False):
-        monkeypatch.setattr(command, "can_plot", lambda: plot)
+        monkeypatch.setattr(files, "can_plot", lambda: plot)
         (tmp_path / "table.csv").write_text(table)
         quick = ["--jobs", "1", "--runs", "1", "--epochs", "4", "--out", str(tmp_path)]
         status = main(["simulate", "--profiles", str(tmp_path / "table.csv"), *quick, *options])

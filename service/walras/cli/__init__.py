@@ -19,7 +19,7 @@ COMMANDS = {
     "report": "post one measurement of a job's performance",
     "sync": "enforce the allocations in Kubernetes, Kueue or Slurm",
     "collect": "turn Prometheus queries into feedback",
-    "simulate": "run the paper's experiments, or estimate your own cluster's gain",
+    "simulate": "estimate your cluster's gain from its traffic, jobs or measurements",
 }
 
 

@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=within(int, 0, 2**32 - 1), default=0, help="of the pool and the noise (default: 0)")
     add("--pool", default="demo", help="the pool to create (default: demo)")
     add_connection_options(parser, url_help="start no service, and run only the agents against this one")
+    add("--public-url", metavar="URL", help="where a browser finds the service of --url (default: the same)")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--port is for the demo's own service, and --url for another one: give one of them")
     if not args.url and (args.token or args.token_file):
         raise InputError("a token needs --url: the demo's own service makes its own")
+    if args.public_url and not args.url:
+        raise InputError("--public-url needs --url: the demo prints the address of its own service")
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         # A hang-up that `nohup` ignores stays ignored.
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
@@ -63,7 +66,7 @@ def _with_own_service(args: argparse.Namespace) -> None:
 
 
 def _against_given_service(args: argparse.Namespace) -> None:
-    url = args.url.rstrip("/")
+    url = (args.public_url or args.url).rstrip("/")
     directions = (
         f"Dashboard  {url}/\nAPI docs   {url}/docs\nCtrl-C stops the agents. The pool {args.pool} stays."
     )

@@ -1,33 +1,62 @@
-"""`walras simulate`: the paper's experiments, or with `--profiles` a replay of measured workloads."""
+"""`walras simulate`: a replay of your own traffic or measurements, or the paper's experiments."""
 
 import argparse
-from types import ModuleType
+from collections.abc import Callable
+from typing import NamedTuple
 
 from walras.errors import InputError
-from walras.simulation.options import add_shared_options
+from walras.simulation.options import PROCESSES, add_pool_options, add_shared_options
 from walras.simulation.paper import command as paper
 from walras.simulation.profiles import command as profiles
+from walras.simulation.traffic import command as traffic
+
+_PAPER = "paper"
+# Each but the paper's is chosen by the option of its name.
+_KINDS: dict[str, Callable[[argparse.Namespace], object]] = {
+    "traffic": traffic.run,
+    "profiles": profiles.run,
+    _PAPER: paper.run,
+}
+
+
+class _Group(NamedTuple):
+    title: str
+    configure: Callable[[argparse._ArgumentGroup], None]
+    kinds: tuple[str, ...]  # that its options go with
+
+
+_GROUPS = (
+    _Group("your own traffic", traffic.configure, ("traffic",)),
+    _Group("the simulated pool", add_pool_options, ("traffic",)),
+    _Group("your own workloads", profiles.configure, ("profiles",)),
+    _Group("the paper's experiments", paper.configure, (_PAPER,)),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_shared_options(parser)
-    paper.configure(parser.add_argument_group("the paper's experiments"))
-    profiles.configure(parser.add_argument_group("your own workloads"))
+    parser.add_argument("--jobs", dest="processes", type=PROCESSES)
+    for group in _GROUPS:
+        group.configure(parser.add_argument_group(group.title))
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.profiles is None:
-        _refuse_options_of(profiles, args, "needs --profiles")
-        paper.run(args)
-    else:
-        _refuse_options_of(paper, args, "belongs to the paper's experiments, and cannot go with --profiles")
-        profiles.run(args)
+    chosen = [kind for kind in _KINDS if getattr(args, kind, None) is not None] or [_PAPER]
+    if chosen[1:]:
+        raise InputError(f"give one of --{chosen[0]} and --{chosen[1]}")
+    for group in _GROUPS:
+        if chosen[0] not in group.kinds:
+            _refuse_options_of(group, args, chosen[0])
+    _KINDS[chosen[0]](args)
 
 
-def _refuse_options_of(other: ModuleType, args: argparse.Namespace, reason: str) -> None:
+def _refuse_options_of(group: _Group, args: argparse.Namespace, kind: str) -> None:
     """An option that would be ignored is a mistake, better found before a long run."""
     parser = argparse.ArgumentParser()
-    other.configure(parser.add_argument_group())
+    group.configure(parser.add_argument_group())
+    reason = "needs " + " or ".join(f"--{each}" for each in group.kinds)
+    if group.kinds == (_PAPER,):
+        reason = f"belongs to the paper's experiments, and cannot go with --{kind}"
     for name, default in vars(parser.parse_args([])).items():
         if getattr(args, name) != default:
             raise InputError(f"--{name.replace('_', '-')} {reason}")

@@ -1,11 +1,14 @@
-"""Command-line options that every kind of simulation takes."""
+"""Command-line options that several kinds of simulation take."""
 
 import argparse
 import tempfile
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from walras.errors import InputError
+from walras.formats.quantity import parse_quantity
 
 
 def within(kind: type[int] | type[float], low: float, high: float) -> Callable[[str], float]:
@@ -22,6 +25,9 @@ def within(kind: type[int] | type[float], low: float, high: float) -> Callable[[
         raise argparse.ArgumentTypeError(f"must be {noun} from {limits}, not {text!r}")
 
     return parse
+
+
+PROCESSES = within(int, 1, 1024)
 
 
 def add_shared_options(parser: argparse.ArgumentParser) -> None:
@@ -47,9 +53,40 @@ def add_shared_options(parser: argparse.ArgumentParser) -> None:
         "--noise",
         type=within(float, 0, 1000),
         metavar="X",
-        help="standard deviation of the feedback (default: 0.05); relative with --profiles",
+        help="standard deviation of the feedback (default: 0.05); relative with a file",
     )
-    add("--jobs", type=within(int, 1, 1024), metavar="N", help="processes (default: one per core)")
+    add("--processes", type=PROCESSES, metavar="N", help="(default: one per core)")
+
+
+def add_pool_options(group: argparse._ActionsContainer) -> None:
+    for flag, low, high, metavar, meaning in (
+        ("--epoch-seconds", 1, 86_400, "S", "an epoch's length (default: 300 for traffic, 900 for jobs)"),
+        ("--credit-epochs", 0, 100_000, "N", "the pool's credit_epochs (default: a day's, or 0 for jobs)"),
+        ("--max-movement", 0.001, 1, "X", "its max_movement (default: 0.5, or 0.1 for jobs)"),
+        ("--risk", 0, 1, "X", "its risk (default: 0.05)"),
+    ):
+        group.add_argument(flag, type=within(float, low, high), metavar=metavar, help=meaning)
+
+
+def given(args: argparse.Namespace, settings: Any) -> dict[str, Any]:
+    """The options that were given for the fields of this dataclass."""
+    values = {field.name: getattr(args, field.name) for field in fields(settings)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def amounts_of(option: str, words: list[str]) -> dict[str, float]:
+    """From "cpu=2", "memory=8Gi,a100=1" or a bare "38", which goes under the empty name."""
+    amounts: dict[str, float] = {}
+    for pair in (pair for word in words for pair in word.split(",")):
+        resource, _, amount = (part.strip() for part in pair.rpartition("="))
+        try:
+            value = float(parse_quantity(amount))
+        except InputError as error:
+            raise InputError(f"--{option} {pair!r}: write RESOURCE=AMOUNT; {error}") from None
+        if value < 0 or resource in amounts:
+            raise InputError(f"--{option} {pair!r}: give each resource one amount, which is not negative")
+        amounts[resource] = value
+    return amounts
 
 
 def prepare_directory(directory: Path) -> None:

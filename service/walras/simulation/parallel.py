@@ -48,7 +48,7 @@ def _in_processes(function: Callable[[Job], Result], jobs: Sequence[Job], worker
         yield from pool.map(function, jobs)
     except BrokenProcessPool as error:
         raise WalrasError(
-            "a worker process was killed, perhaps for lack of memory: try fewer --jobs"
+            "a worker process was killed, perhaps for lack of memory: try fewer --processes"
         ) from error
     finally:
         pool.shutdown(cancel_futures=True)

@@ -42,10 +42,6 @@ def reports_on(epoch: Epoch, values: Floats) -> Reports:
     return Reports(rows, np.full(len(rows), epoch.number), epoch.amounts[rows], values[rows])
 
 
-def selected(reports: Reports, which: Mask | slice) -> Reports:
-    return Reports(*(getattr(reports, column)[which] for column in _COLUMNS))
-
-
 class _ReportLog:
     """Every report so far, in arrays that double when full, so that appending stays cheap."""
 
@@ -62,5 +58,5 @@ class _ReportLog:
         self._count = end
 
     def of(self, tenants: Mask) -> Reports:
-        everything = selected(self._room, slice(self._count))
-        return everything if tenants.all() else selected(everything, tenants[everything.tenant])
+        everything = self._room.take(slice(self._count))
+        return everything if tenants.all() else everything.take(tenants[everything.tenant])

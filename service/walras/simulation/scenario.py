@@ -8,7 +8,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.epoch import Epoch, Pool, Reports, Tenants
 from walras.simulation.measures import Trace
-from walras.simulation.run import reports_on, run_epochs, selected
+from walras.simulation.run import reports_on, run_epochs
 
 # One workload's true performance (...,) with each of some bundles (..., m).
 Profile = Callable[[Floats], Floats]
@@ -83,8 +83,8 @@ class Agents:
         delays = self._rng.integers(self._scenario.reporting.delay + 1, size=len(made.value))
         reports, due = Reports.joined(self._waiting, made), np.concatenate([self._due, epoch.number + delays])
         later = due > epoch.number
-        self._waiting, self._due = selected(reports, later), due[later]
-        return selected(reports, ~later)
+        self._waiting, self._due = reports.take(later), due[later]
+        return reports.take(~later)
 
     def measure(self, amounts: Floats, epoch: int) -> Floats:
         return self._scenario.reporting.measure(self._scenario.performance(amounts, epoch), self._rng)

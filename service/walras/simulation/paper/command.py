@@ -2,18 +2,18 @@
 
 import argparse
 import sys
+from functools import partial
 
 from walras.errors import InputError
 from walras.learning.paper.settings import RANGES, PaperSettings
 from walras.market.proportional_response import PAPER_ROUNDS
-from walras.simulation.files import writing_to
+from walras.simulation.files import save
 from walras.simulation.options import prepare_directory, within
 from walras.simulation.paper.curves import Curve, curves_of
 from walras.simulation.paper.economies import ECONOMIES
 from walras.simulation.paper.experiment import POLICIES, Experiment, run_experiment
 from walras.simulation.paper.plots import draw_figures
 from walras.simulation.paper.results import markdown, write_results
-from walras.simulation.plotting import NO_PLOTS, can_plot
 
 # What each of the learner's inputs is called in the paper.
 SYMBOLS = {
@@ -72,14 +72,10 @@ def configure(group: argparse._ArgumentGroup) -> None:
 def run(args: argparse.Namespace) -> list[Curve]:
     experiment = experiment_of(args)
     prepare_directory(args.out)
-    curves = curves_of(experiment, run_experiment(experiment, args.jobs))
-    with writing_to(args.out):
-        written = write_results(args.out, experiment, curves, args.format)
-        written += draw_figures(args.out, experiment, curves) if can_plot() else []
+    curves = curves_of(experiment, run_experiment(experiment, args.processes))
     print(markdown(experiment, curves))
-    print(f"\nWritten to {args.out}: {', '.join(path.name for path in written)}")
-    if not can_plot():
-        print(NO_PLOTS, file=sys.stderr)
+    write = partial(write_results, args.out, experiment, curves, args.format)
+    save(args.out, write, partial(draw_figures, args.out, experiment, curves))
     if fallbacks := sum(curve.fallbacks for curve in curves if curve.loss == "ce"):
         print(f"In {fallbacks:,} rounds the solver failed and the endowments stood.", file=sys.stderr)
     return curves

@@ -1,14 +1,10 @@
 """`walras simulate --profiles`."""
 
 import argparse
-import sys
-from dataclasses import fields
+from functools import partial
 
-from walras.errors import InputError
-from walras.formats.quantity import parse_quantity
-from walras.simulation.files import writing_to
-from walras.simulation.options import prepare_directory
-from walras.simulation.plotting import NO_PLOTS, can_plot
+from walras.simulation.files import save
+from walras.simulation.options import amounts_of, given, prepare_directory
 from walras.simulation.profiles.cluster import Assumptions, Cluster, cluster_from
 from walras.simulation.profiles.interpolation import METHODS
 from walras.simulation.profiles.plot import draw_study
@@ -55,32 +51,14 @@ def run(args: argparse.Namespace) -> None:
     prepare_directory(args.out)
     print(describe_cluster(cluster), end="\n\n", flush=True)
     seeds = range(args.seed, args.seed + (args.runs or RUNS))
-    study = run_study(cluster, args.rounds or EPOCHS, seeds, args.jobs)
+    study = run_study(cluster, args.rounds or EPOCHS, seeds, args.processes)
     print(describe_study(study))
-    with writing_to(args.out):
-        written = write_study(args.out, study, args.format)
-        written += [draw_study(args.out / "gain.png", study)] if can_plot() else []
-    print(f"\nWritten to {args.out}: {', '.join(path.name for path in written)}")
-    if not can_plot():
-        print(NO_PLOTS, file=sys.stderr)
+    write = partial(write_study, args.out, study, args.format)
+    save(args.out, write, lambda: [draw_study(args.out / "gain.png", study)])
 
 
 def cluster_of(args: argparse.Namespace) -> Cluster:
-    given = {field.name: getattr(args, field.name) for field in fields(Assumptions)}
-    given |= {option: _amounts(option, given[option] or []) for option in ("capacity", "quota", "step")}
-    return cluster_from(args.profiles, Assumptions(**{k: v for k, v in given.items() if v is not None}))
-
-
-def _amounts(option: str, words: list[str]) -> dict[str, float]:
-    """From "cpu=2", "memory=8Gi,a100=1" or a bare "38", which goes under the empty name."""
-    amounts: dict[str, float] = {}
-    for pair in (pair for word in words for pair in word.split(",")):
-        resource, _, amount = (part.strip() for part in pair.rpartition("="))
-        try:
-            value = float(parse_quantity(amount))
-        except InputError as error:
-            raise InputError(f"--{option} {pair!r}: write RESOURCE=AMOUNT; {error}") from None
-        if value < 0 or resource in amounts:
-            raise InputError(f"--{option} {pair!r}: give each resource one amount, which is not negative")
-        amounts[resource] = value
-    return amounts
+    amounts = {name: amounts_of(name, getattr(args, name) or []) for name in ("capacity", "quota", "step")}
+    options = given(args, Assumptions)
+    options.update(amounts)
+    return cluster_from(args.profiles, Assumptions(**options))

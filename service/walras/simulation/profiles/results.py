@@ -1,22 +1,18 @@
 """A study as text and as files."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from walras.formats.display import aligned, counted, rounded
-from walras.simulation.files import Row, write_table
+from walras.simulation.files import Row, write_tables
 from walras.simulation.profiles.cluster import Cluster
 from walras.simulation.profiles.study import LABELS, Study
+from walras.simulation.wording import change, table
 
-FORMAT_VERSION = 1
-
-_ROWS_SHOWN = 40
 _METHODS = {
     "linear": "as many copies of the smallest job measured on each resource",
     "curves": "as one job on each resource, along its measured curve",
@@ -53,9 +49,9 @@ def describe_study(study: Study) -> str:
     rows = [["policy", "gain", "worst tenant", "moved per epoch"]]
     for name, measures in study.policies.items():
         moved = "-" if math.isnan(measures.moved) else f"{measures.moved:.1%}"
-        rows.append([LABELS[name], _change(measures.gain), _change(measures.worst), moved])
+        rows.append([LABELS[name], change(measures.gain), change(measures.worst), moved])
     gains = [run.measures.gain for run in study.runs]
-    spread = f" (its gain ranged from {_change(min(gains))} to {_change(max(gains))})" if gains[1:] else ""
+    spread = f" (its gain ranged from {change(min(gains))} to {change(max(gains))})" if gains[1:] else ""
     return "\n".join(
         [
             f"Performance against static quotas, with Walras's mean amounts over {study.window}:\n",
@@ -74,26 +70,17 @@ def describe_study(study: Study) -> str:
 
 def write_study(directory: Path, study: Study, form: str) -> list[Path]:
     tables = {"policies": _policies(study), "workloads": _workloads(study), "epochs": _epochs(study)}
-    paths = [write_table(directory / f"{name}.{form}", rows) for name, rows in tables.items()]
-    paths.append(directory / "assumptions.json")
-    paths[-1].write_text(json.dumps(_assumptions(study), indent=2) + "\n", encoding="utf-8")
-    return paths
-
-
-def _change(ratio: float) -> str:
-    return "-" if math.isnan(ratio) else f"{ratio - 1:+z.1%}"
+    return write_tables(directory, tables, form, _assumptions(study))
 
 
 def _workload_table(study: Study) -> str:
     scenario, ratios, amounts = study.cluster.scenario, study.policies["walras"].ratios, study.amounts
     resources = scenario.pool.resources
     rows = [
-        [scenario.tenants.names[i], _change(ratios[i]), *map(rounded, resources, amounts[i].round(2))]
+        [scenario.tenants.names[i], change(ratios[i]), *map(rounded, resources, amounts[i].round(2))]
         for i in np.argsort(-ratios, kind="stable")
     ]
-    if (hidden := len(rows) - _ROWS_SHOWN) > 0:
-        rows[_ROWS_SHOWN // 2 : -_ROWS_SHOWN // 2] = [[f"({hidden} more)", *[""] * (len(resources) + 1)]]
-    return aligned([["workload", "gain", *resources], *rows], range(1, len(resources) + 2))
+    return table(["workload", "gain", *resources], rows)
 
 
 def _policies(study: Study) -> Iterator[Row]:
@@ -122,8 +109,6 @@ def _epochs(study: Study) -> Iterator[Row]:
 def _assumptions(study: Study) -> Row:
     pool, stepped = study.cluster.scenario.pool, study.cluster.samples[0].stepped
     return {
-        "format_version": FORMAT_VERSION,
-        "walras": version("walras"),
         "epochs": study.epochs,
         "seeds": list(study.seeds),
         "noise": study.cluster.scenario.reporting.noise,

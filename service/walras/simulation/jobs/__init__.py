@@ -1,0 +1,1 @@
+"""`walras simulate --jobs`: an operator's trace of jobs, through a simulated Kueue."""

@@ -1,0 +1,1 @@
+"""`walras simulate --traffic`: services with assumed curves, under an operator's measured traffic."""
