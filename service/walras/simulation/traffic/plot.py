@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def draw_study(path: Path, study: Study) -> Path:
     span = f"last {window * traffic.epoch_seconds / 3600:.3g} hours"
     with figure_at(path, 12.5, height_for(len(traffic.names))) as figure, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty")  # There may be a day without traffic.
-        layout = [["gain", "each"], ["worst", "each"], ["one", "each"]]
+        layout: list[Any] = [["gain", "each"], ["worst", "each"], ["one", "each"]]
         axes = figure.subplot_mosaic(layout, width_ratios=[3, 2])
         for name, ratios in recent.items():
             color, line, _ = _LOOKS[name]
