@@ -87,7 +87,7 @@ def situation_of(
         pool_size=len(tenants.names),
         position=rows,
         silent_after=pool.silent_after,
-        paused=pool.paused,
+        paused=pool.paused or pool.observe,
         capacity=terms.capacity,
         unit=pool.unit,
         step=pool.step,

@@ -7,7 +7,7 @@ import numpy as np
 
 from walras.arrays import Floats, Ints
 from walras.epoch.beliefs import beliefs_of
-from walras.epoch.carry import previous_of, state_after
+from walras.epoch.carry import Previous, previous_of, state_after
 from walras.epoch.memory import learner_of
 from walras.epoch.pacing import paced
 from walras.epoch.terms import Terms, terms_of
@@ -48,15 +48,16 @@ def step(
     outcome = _outcome(pool, terms, proposal, market, solver)
 
     shares = outcome.equilibrium
-    if outcome.status == "warmup" and proposal.opening is not None:
+    proposed = None
+    if pool.observe:
+        proposed = _published(pool, terms, previous, shares)[1]
+        outcome, terms = replace(outcome, status="observing"), terms_of(replace(pool, paused=True), tenants)
+        shares = terms.own_quota
+    elif outcome.status == "warmup" and proposal.opening is not None:
         shares = _opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
         shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium, proposal.silent)
-    shares = shares.copy()
-    trim_to_capacity(shares, np.where(pool.step > 0, np.inf, terms.capacity), terms.minimum, terms.limit)
-    amounts, remainder = round_in_turns(
-        shares, pool.step, terms.capacity, previous.amounts, previous.remainder
-    )
+    shares, amounts, remainder = _published(pool, terms, previous, shares)
 
     number = state.epoch + 1
     epoch = Epoch(
@@ -86,7 +87,7 @@ def step(
         usage=tenants.usage,
         preference=np.full(amounts.shape, np.nan),
         unresponsive=np.zeros(len(amounts), bool),
-        proposed=None,
+        proposed=proposed,
     )
     carried = {"shares": shares, "amounts": amounts, "remainder": remainder}
     return epoch, state_after(number, pool, tenants, terms, carried | memory)
@@ -132,6 +133,13 @@ def _opening_within_bounds(opening: Floats, tenants: Tenants, terms: Terms, mark
     kept = np.where(tenants.pinned[:, None], terms.own_quota, terms.minimum)
     free = np.maximum(terms.capacity - kept.sum(axis=0), 0) / np.where(terms.capacity > 0, terms.capacity, 1)
     return np.minimum(kept + opening * free, market.limit)
+
+
+def _published(pool: Pool, terms: Terms, previous: Previous, shares: Floats) -> tuple[Floats, Floats, Floats]:
+    """The shares within the capacity to the last digit, the same in whole steps, and what rounding owes."""
+    shares = shares.copy()
+    trim_to_capacity(shares, np.where(pool.step > 0, np.inf, terms.capacity), terms.minimum, terms.limit)
+    return shares, *round_in_turns(shares, pool.step, terms.capacity, previous.amounts, previous.remainder)
 
 
 def _means(rows: Ints, values: Floats, tenants: int) -> Floats:

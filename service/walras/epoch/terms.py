@@ -15,7 +15,7 @@ class Terms:
     capacity: Floats  # (m,)
     entitlement: Floats  # (n, m)
     minimum: Floats  # (n, m)
-    limit: Floats  # (n, m), the lesser of limit and demand
+    limit: Floats  # (n, m), the lesser of limit and demand; a paused pool ignores demand
     own_quota: Floats  # (n, m), the entitlement within the limit
     warnings: tuple[str, ...]
 
@@ -27,7 +27,7 @@ class Terms:
 
 def terms_of(pool: Pool, tenants: Tenants) -> Terms:
     capacity = round_down(pool.capacity, pool.step)
-    limit = round_down(np.minimum(tenants.limit, tenants.demand), pool.step)
+    limit = round_down(tenants.limit if pool.paused else np.minimum(tenants.limit, tenants.demand), pool.step)
     entitlement, minimum = entitlements(capacity, tenants.weight, tenants.endowment, tenants.minimum)
     missing = shortfall(capacity, tenants.endowment, tenants.minimum)
     warnings = tuple(
