@@ -9,9 +9,10 @@ kind: ClusterRole
 metadata: {name: walras-sync-kubernetes}
 rules:
   # Server-side apply needs `create` as well as `patch` for a quota that does not exist yet.
+  # Only --restore deletes, and only the pool's own quotas.
   - apiGroups: [""]
     resources: [resourcequotas]
-    verbs: [list, create, patch]
+    verbs: [list, create, patch, delete]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -8,13 +8,24 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata: {name: walras-sync-kueue}
 rules:
+  # Only --restore deletes, and only the queues that the pool created.
   - apiGroups: [kueue.x-k8s.io]
     resources: [clusterqueues]
-    verbs: [get, list, create, patch]
+    verbs: [get, list, create, patch, delete]
   - apiGroups: [kueue.x-k8s.io]
     resources: [resourceflavors]
     verbs: [list]
-  # For demand. Workloads hold pod templates, with their environment; --no-demand needs neither of these.
+  # To tell when a ResourceQuota would refuse the pods of an admitted job.
+  - apiGroups: [""]
+    resources: [resourcequotas]
+    verbs: [list]
+  # The rest is for demand, and --no-demand needs none of it. Workloads hold pod templates, with their environment.
+  - apiGroups: [""]
+    resources: [limitranges]
+    verbs: [list]
+  - apiGroups: [node.k8s.io]
+    resources: [runtimeclasses]
+    verbs: [list]
   - apiGroups: [kueue.x-k8s.io]
     resources: [workloads, localqueues]
     verbs: [list]

@@ -5,7 +5,7 @@ from copy import deepcopy
 import pytest
 
 from tests.support.kubernetes import StandIn, check_queue_schema
-from walras.schedulers.kueue.merging import entries
+from walras.schedulers.kueue.resource_groups import entries
 
 GPU = "nvidia.com/gpu"
 MI = 2**20
@@ -24,7 +24,8 @@ def cluster(pool, tmp_path):
     pool.configure(RESOURCES)
     pool.endow(a={"a100": 3, "h100": 0}, b={"a100": 1, "h100": 2})
     with StandIn("kueue", tmp_path) as stand_in:
-        stand_in.put("resourceflavors", {"metadata": {"name": "default-flavor"}})
+        for name in ("default-flavor", "spot", "seats"):
+            stand_in.put("resourceflavors", {"metadata": {"name": name}})
         for name in ("a100", "h100"):
             stand_in.put(
                 "resourceflavors", {"metadata": {"name": name}, "spec": {"nodeLabels": {"gpu": name}}}
@@ -109,7 +110,7 @@ def test_an_administrators_settings_survive(cluster, walras, shared_file):
         spot={"nominalQuota": "7", "lendingLimit": "2"},
     )
     administer(cluster, deepcopy(licences), deepcopy(gpus), cohortName="lab", queueingStrategy="StrictFIFO")
-    assert f"queue a also has quota for spot:{GPU}" in walras(*QUOTAS)
+    assert f"queue a also has quota for spot:{GPU}" in walras(*QUOTAS, status=1)
     spec = queue(cluster.objects, "a")["spec"]
     assert (spec["namespaceSelector"], spec["cohortName"], spec["queueingStrategy"]) == (
         {},
@@ -123,7 +124,7 @@ def test_an_administrators_settings_survive(cluster, walras, shared_file):
         spot={"nominalQuota": "7", "lendingLimit": "2"},
         a100={"nominalQuota": "3"},
     )
-    assert "queue a has no borrowingLimit" in walras(*QUOTAS)
+    assert "queue a has no borrowingLimit" in walras(*QUOTAS, status=1)
     check_queue_schema(shared_file, queue(cluster.objects, "a"))
 
 
@@ -141,11 +142,11 @@ def test_an_edit_between_read_and_write_is_not_lost(cluster, walras):
 
 def test_a_lending_limit_gives_way_and_comes_back(pool, cluster, walras):
     administer(cluster, group([GPU], a100={"nominalQuota": "4", "lendingLimit": "3"}), cohortName="lab")
+    pool.configure(RESOURCES, kueue_cohort="lab")
     for quota, lending in [(1, "1"), (0, "0"), (2, "2"), (4, "3")]:
         pool.endow(a={"a100": quota}, b={"a100": 4 - quota})
         walras(*QUOTAS)
         assert quotas(cluster.objects, "a", "lendingLimit")[f"a100:{GPU}"] == lending
-    assert list(queue(cluster.objects, "a")["metadata"]["annotations"]) == [f"{pool.name}.walras/quotas"]
 
 
 def test_joining_a_cohort_keeps_the_quotas_hard(pool, cluster, walras):
@@ -159,7 +160,7 @@ def test_joining_a_cohort_keeps_the_quotas_hard(pool, cluster, walras):
 def test_a_former_flavor_is_set_to_zero_and_not_removed(pool, cluster, walras):
     walras(*QUOTAS)
     pool.configure(RESOURCES | {"a100": RESOURCES["a100"] | {"kueue_flavor": "ampere"}})
-    assert "there is no ResourceFlavor ampere" in walras(*QUOTAS)
+    assert "there is no ResourceFlavor ampere" in walras(*QUOTAS, status=1)
     assert quotas(cluster.objects, "a").items() >= {(f"a100:{GPU}", "0"), (f"ampere:{GPU}", "3")}
 
 
@@ -184,12 +185,12 @@ def test_a_deleted_tenants_queue_keeps_its_other_flavors(pool, cluster, walras):
     assert {key: text for key, text in quotas(cluster.objects, "a").items() if text != "0"} == {
         f"spot:{GPU}": "7"
     }
-    assert not queue(cluster.objects, "a")["metadata"]["annotations"]
+    assert "queue a" not in walras(*QUOTAS)
 
 
 def test_idle_quota_is_lent_and_returns_the_epoch_after_its_owner(pool, cluster, walras):
     pod = {"containers": [container({"cpu": "1"}, limits={GPU: 1})], "nodeSelector": {"gpu": "a100"}}
-    submit(cluster, pod, count=10, namespace="b")
+    submit(cluster, pod, count=4, namespace="b")
     for expected in [("0", "4"), ("3", "1")]:
         walras("sync", "kueue")
         pool.run_epoch()
@@ -207,7 +208,7 @@ ADMISSION = {
     ],
 }
 WORKLOADS = {
-    "any model will do": ({"pod": ONE_GPU, "count": 3}, {"a100": 3, "h100": 3}),
+    "any model will do": ({"pod": ONE_GPU, "count": 2}, {"a100": 2, "h100": 2}),
     "a node selector": ({"pod": ONE_GPU | {"nodeSelector": {"gpu": "a100", "zone": "x"}}}, {"a100": 1}),
     "node affinity": (
         {
@@ -276,8 +277,8 @@ def test_demand(pool, cluster, walras, workload, demand):
 
 def test_one_absurd_workload_stops_nothing(pool, cluster, walras):
     submit(cluster, {"containers": [container({"cpu": "1e999", "memory": "8Ei"})]}, count=2**31 - 1)
-    assert "memory unbounded" in walras("sync", "kueue")
-    assert pool.demands() == {"a": {"cpu": 0, "a100": 0, "h100": 0}, "b": IDLE}
+    assert "can never hold" in walras("sync", "kueue")
+    assert pool.demands() == {"a": IDLE, "b": IDLE}
 
 
 def test_demand_for_a_resource_that_kueue_does_not_know_is_kept(pool, cluster, walras):

@@ -23,7 +23,7 @@ RBAC = Path(__file__).parents[2] / "docker" / "rbac"
 TOKEN = "stand-in-token"
 PAGE = 2
 
-_ROUTE = re.compile(r"/(?:api/v1|apis/(kueue\.x-k8s\.io)/v1beta2)(?:/namespaces/([^/]+))?/(\w+)(?:/([^/]+))?")
+_ROUTE = re.compile(r"/(?:api/v1|apis/([^/]+)/\w+)(?:/namespaces/([^/]+))?/(\w+)(?:/([^/]+))?")
 
 
 class Status(Exception):
@@ -113,7 +113,7 @@ class StandIn:
             raise Status(401, "Unauthorized")
         query = dict(parse_qsl(url.query))
         group, namespace, plural, name = _ROUTE.fullmatch(url.path).groups()
-        if group and not self.has_kueue:
+        if group == "kueue.x-k8s.io" and not self.has_kueue:
             raise Status(404, "the server could not find the requested resource")
         verb = {"POST": "create", "PATCH": "patch"}.get(method, "get" if name else "list")
         self._authorize(group, plural, verb)

@@ -8,7 +8,9 @@ from walras.cli.connection import connect
 from walras.cli.following import add_following_options, run_passes, seconds
 from walras.errors import InputError
 from walras.schedulers.interface import Scheduler
-from walras.schedulers.running import Journal
+from walras.schedulers.leaving import leave
+from walras.schedulers.reporting import Reports
+from walras.schedulers.running import Journal, run_once
 from walras.schedulers.slurm.limits import AccountLimits
 from walras.schedulers.sync import Sync
 
@@ -28,6 +30,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         _add_common_options(command)
         if name == "kubernetes":
             command.set_defaults(no_demand=True)
+            command.add_argument(
+                "--take-over",
+                action="store_true",
+                help="move the pool's resources out of the namespaces' other ResourceQuotas",
+            )
         else:
             command.add_argument("--no-demand", action="store_true", help="leave the tenants' demands alone")
         if name == "slurm":
@@ -60,22 +67,40 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
         default="zero",
         help="what becomes of a deleted tenant's limits (default: zero, since its share goes to others)",
     )
+    parser.add_argument(
+        "--accept-rollback",
+        action="store_true",
+        help="enforce the latest epoch although the service's database has gone back in time",
+    )
+    parser.add_argument(
+        "--restore",
+        action="store_true",
+        help="give the scheduler back as it was found, and set the pool to observe",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     if args.interval < _SHORTEST_INTERVAL:
         raise InputError(f"--interval must be at least {_SHORTEST_INTERVAL} seconds")
+    if args.follow and (args.restore or args.accept_rollback):
+        raise InputError("--restore and --accept-rollback act once: leave out --follow")
     journal = Journal(timestamps=args.follow)
     scheduler = _scheduler(args, journal)
     with connect(args, retries=0) as client:
+        interval = args.interval if args.follow else None
+        reports = Reports(client, args.pool, scheduler.name, journal, interval, args.dry_run)
+        if args.restore:
+            return run_once(lambda: leave(client, scheduler, journal, reports), journal)
         sync = Sync(
             client,
             args.pool,
             scheduler,
             journal,
+            reports,
             dry_run=args.dry_run,
             set_demand=not args.no_demand,
             zero_deleted=args.on_delete == "zero",
+            accept_rollback=args.accept_rollback,
         )
         return run_passes(args, client, journal, sync, args.interval)
 
@@ -89,4 +114,6 @@ def _scheduler(args: argparse.Namespace, journal: Journal) -> Scheduler[Any]:
     from walras.schedulers.kueue.queues import ClusterQueues
 
     cluster = Cluster(args.kubeconfig, args.context, args.dry_run)
-    return ClusterQueues(cluster, journal) if args.scheduler == "kueue" else ResourceQuotas(cluster)
+    if args.scheduler == "kueue":
+        return ClusterQueues(cluster, journal)
+    return ResourceQuotas(cluster, journal, args.take_over)

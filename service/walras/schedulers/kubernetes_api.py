@@ -2,9 +2,10 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from walras.errors import InputError, WalrasError
 from walras.schedulers.errors import Absent, Refused, Unreachable
@@ -21,16 +22,31 @@ except ImportError as error:
 FIELD_MANAGER = "walras"
 _PAGE = 500
 _TIMEOUTS = (5, 60)  # To connect, and to read.
+_ATTEMPTS = 5  # Controllers' status updates make conflicts common.
+
+T = TypeVar("T")
 
 
 class Conflict(Unreachable):
     """Somebody else wrote the object since it was read."""
 
 
+class _Unauthorized(Refused):
+    """The server does not know the credentials."""
+
+
+def despite_conflicts(read_and_write: Callable[[], T]) -> T:
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(Conflict):
+            return read_and_write()
+    return read_and_write()
+
+
 class Cluster:
     def __init__(self, kubeconfig: str | None, context: str | None, dry_run: bool) -> None:
         self.dry_run = dry_run
-        self._api = client.ApiClient(_configuration(kubeconfig, context))
+        self._source = kubeconfig, context
+        self._api = client.ApiClient(_configuration(*self._source))
 
     def get(self, path: str, **query: str | int) -> dict[str, Any]:
         return self._send("GET", path, query, {})
@@ -52,6 +68,10 @@ class Cluster:
     def merge(self, path: str, body: object) -> None:
         self._write("PATCH", path, body, "application/merge-patch+json")
 
+    def delete(self, path: str) -> None:
+        with suppress(Absent):
+            self._send("DELETE", path, {"dryRun": "All"} if self.dry_run else {}, {})
+
     def _write(self, method: str, path: str, body: object, content_type: str, **query: str | int) -> None:
         # Without Strict, a field that the server does not know is dropped with only a warning header.
         query |= {"fieldManager": FIELD_MANAGER, "fieldValidation": "Strict"}
@@ -66,6 +86,21 @@ class Cluster:
         query: dict[str, str | int],
         headers: dict[str, str],
         body: object = None,
+    ) -> dict[str, Any]:
+        try:
+            return self._attempt(method, path, query, headers, body)
+        except _Unauthorized:
+            # The client reads a kubeconfig, its token file and its certificate once, and they are rotated.
+            self._api = client.ApiClient(_configuration(*self._source))
+            return self._attempt(method, path, query, headers, body)
+
+    def _attempt(
+        self,
+        method: str,
+        path: str,
+        query: dict[str, str | int],
+        headers: dict[str, str],
+        body: object,
     ) -> dict[str, Any]:
         server = f"Kubernetes at {self._api.configuration.host}"
         headers = headers | {"Accept": "application/json"}
@@ -95,7 +130,7 @@ def _error_type(status: int) -> type[WalrasError]:
     # 410 is a listing's expired continue token.
     if status in (408, 410, 429) or status >= 500:
         return Unreachable
-    return {404: Absent, 409: Conflict}.get(status, Refused)
+    return {401: _Unauthorized, 404: Absent, 409: Conflict}.get(status, Refused)
 
 
 def _configuration(kubeconfig: str | None, context: str | None) -> Any:

@@ -6,7 +6,7 @@ from typing import Generic
 
 from walras.schedulers.errors import Absent, Refused
 from walras.schedulers.exports.layout import Limits
-from walras.schedulers.interface import L, Present, Scheduler
+from walras.schedulers.interface import Finding, L, Present, Scheduler
 from walras.schedulers.running import Journal
 
 
@@ -14,15 +14,21 @@ class Reconciliation(Generic[L]):
     """Lowers first. What could not be taken from one tenant is not given to another."""
 
     def __init__(
-        self, scheduler: Scheduler[L], layout: L, journal: Journal, say: Callable[[str], None]
+        self,
+        scheduler: Scheduler[L],
+        layout: L,
+        present: dict[str, Present],
+        journal: Journal,
+        say: Callable[[str], None],
+        note: Callable[[Finding], None],
     ) -> None:
         self.changed: set[str] = set()
-        self.complete = True
         self._scheduler = scheduler
         self._layout = layout
         self._journal = journal
         self._say = say
-        self._present = scheduler.read(layout)
+        self._note = note
+        self._present = dict(present)
         self._skipped: set[str] = set()
         self._unreturned: Counter[str] = Counter()
 
@@ -34,7 +40,7 @@ class Reconciliation(Generic[L]):
         in_force = {name: self._present[name].limits for name in self._skipped & self._present.keys()}
         for name, limits in self._scheduler.lagging(self._layout, self.changed).items():
             if name in self.changed or _excess(limits, wanted.get(name, {})):
-                self._fail(name, "its lower limits have not taken effect yet")
+                self._fail(name, "not_in_force", "its lower limits have not taken effect yet")
                 in_force.setdefault(name, limits)
         for name, limits in in_force.items():
             self._unreturned += _excess(limits, wanted[name])
@@ -71,22 +77,21 @@ class Reconciliation(Generic[L]):
 
     def _write(self, name: str, limits: Limits, retire: bool = False) -> None:
         try:
-            self._scheduler.write(self._layout, name, limits, retire)
+            also = self._scheduler.write(self._layout, name, limits, retire)
         except Refused as error:
             if retire and isinstance(error, Absent):
                 return
-            self._fail(name, str(error))
+            self._fail(name, "write_refused", str(error))
             self._skipped.add(name)
             return
-        self._say(f"{self._title(name)}: {self._difference(name, limits)}")
+        self._say(f"{self._title(name)}: {self._difference(name, limits, also)}")
         self._present[name] = Present(limits, frozenset(limits))
         self.changed.add(name)
 
-    def _fail(self, name: str, cause: str) -> None:
-        self._journal.failure(f"{self._title(name)}: {cause}")
-        self.complete = False
+    def _fail(self, name: str, code: str, cause: str) -> None:
+        self._note(Finding(code, f"{self._title(name)}: {cause}", "", name))
 
-    def _difference(self, name: str, limits: Limits) -> str:
+    def _difference(self, name: str, limits: Limits, also: str | None) -> str:
         changes = []
         for key, count in limits.items():
             if (held := self._held(name, key)) != count:
@@ -96,7 +101,7 @@ class Reconciliation(Generic[L]):
                 )
         released = self._present.get(name, Present()).managed - limits.keys()
         changes += [f"{key} is no longer managed" for key in sorted(released)]
-        return ", ".join(changes) or "updated, with the same limits"
+        return ", ".join(filter(None, [*changes, also])) or "updated, with the same limits"
 
     def _held(self, name: str, key: str) -> int | None:
         return self._present.get(name, Present()).limits.get(key, self._scheduler.unset)

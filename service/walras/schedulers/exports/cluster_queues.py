@@ -13,14 +13,17 @@ from walras.schedulers.exports.layout import (
     Layout,
     Limits,
     Unit,
+    rearranged,
     resource_keys,
     tenant_names,
+    unexported_keys,
 )
 from walras.schedulers.exports.manifests import mark, requested_name, unit_of_requested, yaml_stream
 from walras.schedulers.exports.mapping import OBJECT_NAME
 
 API_VERSION = "kueue.x-k8s.io/v1beta2"
 DEFAULT_FLAVOR = "default-flavor"
+RECLAIM = "Any"  # A guarantee holds whatever the priority of the borrower's Workloads.
 
 _MAX_GROUPS = 16
 _MAX_IN_GROUP = 64
@@ -29,7 +32,7 @@ _MAX_IN_QUEUE = 256
 
 
 @dataclass(frozen=True)
-class Group:
+class ResourceGroup:
     """Resources that a pod gets from one flavor, and the flavors to choose from."""
 
     resources: list[str]
@@ -38,17 +41,53 @@ class Group:
 
 @dataclass(frozen=True)
 class QueueLayout(Layout):
-    groups: list[Group]
+    resource_groups: list[ResourceGroup]
     namespaces: dict[str, str]  # By queue.
+    cohort: str | None
+
+    def flavor_order(self, name: str, group: ResourceGroup) -> list[str]:
+        """A flavor is as good for a tenant as its device, where it has one."""
+        resources = {split_key(key): resource for resource, key in self.keys.items()}
+        covered = [
+            each for each in group.resources if any((flavor, each) in resources for flavor in group.flavors)
+        ]
+        if not (self.lends and covered):
+            return group.flavors
+        deciding = max(covered, key=is_device)
+        flavors = {resources[each, deciding]: each for each in group.flavors if (each, deciding) in resources}
+        return rearranged(group.flavors, [flavors[each] for each in self.ranking(name, flavors)])
+
+    def borrowing_limits(self, name: str, limits: Limits) -> Limits:
+        """In a cohort, a quota with no borrowingLimit is no cap. Outside one, the field is refused."""
+        if self.lends:
+            return {key: max(most - limits[key], 0) for key, most in self.ceilings(name).items()}
+        return dict.fromkeys(limits, 0) if self.cohort else {}
 
 
 def layout(pool: Json, tenants: Iterable[Json]) -> QueueLayout:
-    tenants = list(tenants)
-    default_flavor = pool.get("kueue_flavor") or DEFAULT_FLAVOR
-    keys = resource_keys(pool, partial(_key, default_flavor), "give each a `kueue_flavor` of its own")
+    tenants, lends = list(tenants), pool.get("lending") == "scheduler"
+    key_of = partial(_key, pool.get("kueue_flavor") or DEFAULT_FLAVOR)
+    keys = resource_keys(pool, key_of, "give each a `kueue_flavor` of its own")
     names = tenant_names(tenants, "kueue_queue")
     namespaces = {names[each["name"]]: each.get("kubernetes_namespace") or each["name"] for each in tenants}
-    return QueueLayout(pool, names, keys, {}, unit_of, _groups(keys.values()), namespaces)
+    # The pool's order of resources is the order of flavors until a tenant's own is known.
+    listed = (
+        [keys[each] for each in pool["resources"] if each in keys]
+        if lends
+        else sorted(keys.values(), key=split_key)
+    )
+    cohort = pool.get("kueue_cohort") or (pool["name"] if lends else None)
+    return QueueLayout(
+        pool,
+        names,
+        keys,
+        {},
+        unit_of,
+        _groups(listed),
+        namespaces,
+        cohort,
+        unexported=unexported_keys(pool, key_of),
+    )
 
 
 def render(layout: QueueLayout, quotas: dict[str, Limits]) -> str:
@@ -56,33 +95,46 @@ def render(layout: QueueLayout, quotas: dict[str, Limits]) -> str:
 
 
 def manifest(layout: QueueLayout, name: str, limits: Limits) -> dict[str, Any]:
-    cohort = layout.pool.get("kueue_cohort")
-    # In a cohort, no borrowingLimit means no cap at all. Outside one, the field is refused.
-    cap = {"borrowingLimit": "0"} if cohort else {}
+    fields = {"nominalQuota": limits, "borrowingLimit": layout.borrowing_limits(name, limits)}
 
-    def flavor(name: str, resources: list[str]) -> Json:
-        quotas = [unit_of_requested(each).format(limits[join_key(name, each)]) for each in resources]
-        entries = [
-            {"name": each, "nominalQuota": quota} | cap for each, quota in zip(resources, quotas, strict=True)
-        ]
-        return {"name": name, "resources": entries}
+    def entry(flavor: str, resource: str) -> Json:
+        key, unit = join_key(flavor, resource), unit_of_requested(resource)
+        return {"name": resource} | {
+            field: unit.format(counts[key]) for field, counts in fields.items() if key in counts
+        }
 
+    queue = bare_queue(layout, name)
+    queue["metadata"]["annotations"] = {mark(layout.pool["name"]): ",".join(limits)}
+    queue["spec"] = {
+        **({"cohortName": layout.cohort} if layout.cohort else {}),
+        **queue["spec"],
+        **({"preemption": {"reclaimWithinCohort": RECLAIM}} if layout.lends else {}),
+        "resourceGroups": [
+            {
+                "coveredResources": list(group.resources),
+                "flavors": [
+                    {"name": flavor, "resources": [entry(flavor, each) for each in group.resources]}
+                    for flavor in layout.flavor_order(name, group)
+                ],
+            }
+            for group in layout.resource_groups
+        ],
+    }
+    return queue
+
+
+def bare_queue(layout: QueueLayout, name: str) -> dict[str, Any]:
+    selector = {"matchLabels": {"kubernetes.io/metadata.name": layout.namespaces[name]}}
     return {
         "apiVersion": API_VERSION,
         "kind": "ClusterQueue",
-        "metadata": {"name": name, "annotations": {mark(layout.pool["name"]): ",".join(limits)}},
-        "spec": {
-            **({"cohortName": cohort} if cohort else {}),
-            "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": layout.namespaces[name]}},
-            "resourceGroups": [
-                {
-                    "coveredResources": list(group.resources),
-                    "flavors": [flavor(each, group.resources) for each in group.flavors],
-                }
-                for group in layout.groups
-            ],
-        },
+        "metadata": {"name": name},
+        "spec": {"namespaceSelector": selector},
     }
+
+
+def is_device(resource: str) -> bool:
+    return "/" in resource
 
 
 def join_key(flavor: str, resource: str) -> str:
@@ -100,27 +152,28 @@ def unit_of(key: str) -> Unit:
 
 def _key(default_flavor: str, resource: str, settings: Json) -> str:
     name = requested_name(resource, settings)
-    is_device_model = "/" in name and name != resource
+    is_device_model = is_device(name) and name != resource
     flavor = settings.get("kueue_flavor") or (resource if is_device_model else default_flavor)
     if not re.fullmatch(OBJECT_NAME, flavor):
         raise Inexpressible(f"{flavor!r} cannot name a ResourceFlavor: give that resource a `kueue_flavor`")
     return join_key(flavor, name)
 
 
-def _groups(keys: Iterable[str]) -> list[Group]:
+def _groups(keys: Iterable[str]) -> list[ResourceGroup]:
     covered: dict[str, list[str]] = {}
-    for flavor, resource in sorted(map(split_key, keys)):
+    for flavor, resource in map(split_key, keys):
         covered.setdefault(flavor, []).append(resource)
-    by_resources: dict[tuple[str, ...], Group] = {}
+    by_resources: dict[tuple[str, ...], ResourceGroup] = {}
     for flavor, resources in covered.items():
-        by_resources.setdefault(tuple(resources), Group(resources, [])).flavors.append(flavor)
+        resources.sort()
+        by_resources.setdefault(tuple(resources), ResourceGroup(resources, [])).flavors.append(flavor)
     groups = [by_resources[resources] for resources in sorted(by_resources)]
     _check_disjoint(groups)
     _check_sizes(groups)
     return groups
 
 
-def _check_disjoint(groups: list[Group]) -> None:
+def _check_disjoint(groups: list[ResourceGroup]) -> None:
     for resource, count in Counter(each for group in groups for each in group.resources).items():
         if count > 1:
             sharing = (group for group in groups if resource in group.resources)
@@ -133,7 +186,7 @@ def _check_disjoint(groups: list[Group]) -> None:
             )
 
 
-def _check_sizes(groups: list[Group]) -> None:
+def _check_sizes(groups: list[ResourceGroup]) -> None:
     resources = [len(group.resources) for group in groups]
     flavors = [len(group.flavors) for group in groups]
     pairs = max(len(group.resources) * len(group.flavors) for group in groups)

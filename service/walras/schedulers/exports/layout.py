@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from walras.errors import InputError
 from walras.formats.quantity import format_quantity, parse_quantity
@@ -57,21 +58,89 @@ class Layout:
     keys: dict[str, str]  # By exported resource: the scheduler's key.
     totals: dict[str, list[str]]  # Further keys, each the sum of some of those.
     unit_of: Callable[[str], Unit]
+    # By resource with `exported` false: the key that it would have.
+    unexported: dict[str, str] = field(default_factory=dict, kw_only=True)
+    # These come from `at`. `tenants` and `rows` are by the scheduler's name.
+    tenants: dict[str, Json] = field(default_factory=dict, kw_only=True)
+    epoch: Json = field(default_factory=dict, kw_only=True)
+    rows: dict[str, Json] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         for resource, key in self.keys.items():
             _check_unit(resource, self.pool["resources"][resource], key, self.unit_of(key))
 
-    def quotas(self, epoch: Json) -> dict[str, Limits]:
-        """Limits by the scheduler's name, for the tenants that both the epoch and the pool still have."""
-        rows = (row for row in epoch["allocations"] if row["tenant"] in self.names)
-        return {self.names[row["tenant"]]: self._limits(row["amounts"], epoch["epoch"]) for row in rows}
+    def at(self, tenants: Iterable[Json], epoch: Json) -> Self:
+        """With the tenants' settings, and the rows of those that both the epoch and the pool still have."""
+        rows = (row for row in epoch.get("allocations", []) if row["tenant"] in self.names)
+        return replace(
+            self,
+            tenants={self.names[tenant["name"]]: tenant for tenant in tenants},
+            epoch=epoch,
+            rows={self.names[row["tenant"]]: row for row in rows},
+        )
 
-    def _limits(self, amounts: Mapping[str, float], number: int) -> Limits:
+    @property
+    def lends(self) -> bool:
+        """Whether quotas are guarantees, and the scheduler lends what is unused."""
+        return self.pool.get("lending") == "scheduler"
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The exported resources of each group."""
+        groups: dict[str, list[str]] = {}
+        for resource, settings in self.pool["resources"].items():
+            if resource in self.keys and settings.get("group"):
+                groups.setdefault(settings["group"], []).append(resource)
+        return groups
+
+    @property
+    def stamp(self) -> str:
+        """Names the epoch. A database that has gone back in time gives its number to another."""
+        return f"{self.epoch['epoch']} {self.epoch['created_at']}"
+
+    def quotas(self) -> dict[str, Limits]:
+        return {name: self.in_units(row["amounts"]) for name, row in self.rows.items()}
+
+    def in_units(self, amounts: Mapping[str, float]) -> Limits:
         if added := self.keys.keys() - amounts.keys():
+            number = self.epoch["epoch"]
             raise EpochOutdated(f"resource {min(added)!r} was added after epoch {number}: run an epoch")
         limits = {key: self.unit_of(key).floor(amounts[resource]) for resource, key in self.keys.items()}
         return limits | {total: sum(limits[key] for key in parts) for total, parts in self.totals.items()}
+
+    def limit_of(self, name: str) -> dict[str, float]:
+        """The operator's limit on a tenant, by resource or group."""
+        return self.tenants[name].get("limit") or {}
+
+    def ceilings(self, name: str) -> Limits:
+        """The most that a tenant may hold by borrowing, where it has a limit.
+
+        What a group's limit leaves above the quotas goes to the resources that serve the tenant best.
+        """
+        limit, amounts = self.limit_of(name), self.rows[name]["amounts"]
+        most = {resource: limit[resource] for resource in self.keys if resource in limit}
+        for group, members in self.groups.items():
+            if group in limit:
+                spare = limit[group] - sum(amounts[resource] for resource in members)
+                for resource in rearranged(members, self.ranking(name, members)):
+                    top = min(most.get(resource, math.inf), self.pool["resources"][resource]["capacity"])
+                    extra = max(min(spare, top - amounts[resource]), 0)
+                    most[resource], spare = amounts[resource] + extra, spare - extra
+        return {key: self.unit_of(key).floor(most[each]) for each, key in self.keys.items() if each in most}
+
+    def ranking(self, name: str, resources: Iterable[str]) -> list[str]:
+        """Those whose use to a tenant is known, the best first. Empty if the tenant is not steered."""
+        row = self.rows[name]
+        if row.get("pinned") or self.epoch.get("status") in ("paused", "observing"):
+            return []
+        worth = row.get("preference") or {}
+        return sorted((each for each in resources if worth.get(each) is not None), key=lambda r: -worth[r])
+
+
+def rearranged(items: list[str], order: list[str]) -> list[str]:
+    """The items that `order` names take each other's places in that order. The rest stay where they are."""
+    moved = iter([each for each in order if each in items])
+    return [next(moved) if each in order else each for each in items]
 
 
 def resource_keys(pool: Json, key_of: Callable[[str, Json], str], clash_advice: str) -> dict[str, str]:
@@ -85,6 +154,15 @@ def resource_keys(pool: Json, key_of: Callable[[str, Json], str], clash_advice: 
     if not resources:
         raise Inexpressible("every resource has `exported` false, which leaves nothing to enforce")
     return {resources[key]: key for key in sorted(resources)}
+
+
+def unexported_keys(pool: Json, key_of: Callable[[str, Json], str]) -> dict[str, str]:
+    keys = {}
+    for resource, settings in pool["resources"].items():
+        if not settings.get("exported", True):
+            with suppress(Inexpressible):
+                keys[resource] = key_of(resource, settings)
+    return keys
 
 
 def tenant_names(tenants: Iterable[Json], field: str) -> dict[str, str]:

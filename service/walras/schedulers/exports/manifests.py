@@ -49,6 +49,19 @@ def mark(pool: str) -> str:
     return f"{pool}.walras/quotas"
 
 
+def epoch_mark(pool: str) -> str:
+    """The annotation that names the epoch of the last write."""
+    return f"{pool}.walras/epoch"
+
+
+def found_mark(pool: str) -> str:
+    """The annotation that holds what an object was before the pool changed it."""
+    return f"{pool}.walras/found"
+
+
+def annotations_of(manifest: Json) -> dict[str, str]:
+    return manifest["metadata"].get("annotations") or {}
+
+
 def marked_keys(pool: str, manifest: Json) -> frozenset[str]:
-    listed = (manifest["metadata"].get("annotations") or {}).get(mark(pool), "")
-    return frozenset(filter(None, listed.split(",")))
+    return frozenset(filter(None, annotations_of(manifest).get(mark(pool), "").split(",")))

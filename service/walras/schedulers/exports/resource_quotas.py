@@ -19,6 +19,11 @@ _DEVICE_CLASS = ".deviceclass.resource.k8s.io/devices"
 
 
 def layout(pool: Json, tenants: Iterable[Json]) -> Layout:
+    if pool.get("lending") == "scheduler":
+        raise Inexpressible(
+            "a ResourceQuota is a hard cap and cannot lend what is unused, so it cannot enforce "
+            "`lending: scheduler`: use Kueue, or set the pool's `lending` to `market`"
+        )
     advice = (
         "a ResourceQuota counts by name alone, so it cannot tell them apart. Give each a "
         "`kubernetes_resource` of its own, or use Kueue, where they become flavors"
@@ -60,6 +65,9 @@ def unit_of(key: str) -> Unit:
     return unit_of_requested(key.removeprefix("requests."))
 
 
+def quota_key(requested: str) -> str:
+    return requested if requested.endswith(_DEVICE_CLASS) else f"requests.{requested}"
+
+
 def _key(resource: str, settings: Json) -> str:
-    name = requested_name(resource, settings)
-    return name if name.endswith(_DEVICE_CLASS) else f"requests.{name}"
+    return quota_key(requested_name(resource, settings))

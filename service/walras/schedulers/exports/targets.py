@@ -13,8 +13,6 @@ _MODULES = {"kubernetes": resource_quotas, "kueue": cluster_queues, "slurm": grp
 
 def export(target: Target, pool: Json, tenants: Iterable[Json], epoch: Json) -> str:
     """The arguments have the shapes that the API returns. Raises Inexpressible or EpochOutdated."""
-    module = _MODULES[target]
-    layout = module.layout(pool, tenants)
-    return f"# Walras pool {pool['name']}, epoch {epoch['epoch']}\n" + module.render(
-        layout, layout.quotas(epoch)
-    )
+    module, tenants = _MODULES[target], list(tenants)
+    layout = module.layout(pool, tenants).at(tenants, epoch)
+    return f"# Walras pool {pool['name']}, epoch {epoch['epoch']}\n" + module.render(layout, layout.quotas())

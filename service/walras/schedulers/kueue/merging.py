@@ -1,116 +1,129 @@
-"""Put a pool's quotas into a ClusterQueue that an administrator also edits.
+"""Put a pool's quotas into a ClusterQueue that an administrator also edits, and take them out again."""
 
-`resourceGroups` is one atomic list, so changing one quota means sending back all the rest.
-"""
-
-import json
-from collections.abc import Iterator
 from copy import deepcopy
-from typing import Any
 
-from walras.schedulers.errors import Refused
-from walras.schedulers.exports.cluster_queues import Group, QueueLayout, join_key, split_key, unit_of
+from walras.schedulers.exports.cluster_queues import RECLAIM, ResourceGroup, split_key, unit_of
 from walras.schedulers.exports.layout import Json, Limits
-from walras.schedulers.exports.manifests import mark, marked_keys
+from walras.schedulers.exports.manifests import annotations_of, epoch_mark, found_mark, mark, marked_keys
+from walras.schedulers.kueue.originals import (
+    BORROWING,
+    COHORT,
+    ORDER,
+    QUOTA,
+    RECLAIMING,
+    Originals,
+    Settings,
+    describe,
+    differences,
+    former_mark,
+    put_settings,
+    settings_of,
+)
+from walras.schedulers.kueue.resource_groups import Object, flavor_names, groups_of, make_room, without
+from walras.schedulers.kueue.spreading import SpreadLayout
 
-_Object = dict[str, Any]
+
+def merged(layout: SpreadLayout, queue: Json, limits: Limits, retire: bool = False) -> Object:
+    """The queue as it should be. One that was never stored is noted as created by the pool."""
+    pool, name = layout.pool["name"], queue["metadata"]["name"]
+    spec, managed = deepcopy(queue["spec"]), marked_keys(pool, queue)
+    originals, present = Originals.read(pool, queue), settings_of(spec)
+    own = originals.own(present)
+    if retire:
+        wanted = present | _quantities(QUOTA, limits) | _quantities(BORROWING, limits)
+    else:
+        # Quotas that an export or the first release wrote say nothing of what was there before.
+        unrecorded = {key for key in managed if (QUOTA, key) not in originals.changed}
+        own |= _quantities(QUOTA, layout.entitlement(name, unrecorded) if unrecorded else {})
+        for group in layout.resource_groups:
+            make_room(spec.setdefault("resourceGroups", []), group)
+        own[ORDER] = list(dict.fromkeys([*own[ORDER], *flavor_names(*groups_of(spec))]))
+        wanted = own | {setting: value for setting, value in present.items() if setting[0] == QUOTA}
+        wanted |= _let_go(layout, name, managed - limits.keys(), own) | _quantities(QUOTA, limits)
+        wanted |= _policies(layout, name, limits, spec, own)
+    put_settings(spec, wanted)
+    written = settings_of(spec)
+    changed = [*differences(own, written), *((QUOTA, key) for key in limits)]
+    created = originals.created or "resourceVersion" not in queue["metadata"]
+    record = Originals(created, {each: (own.get(each), written.get(each)) for each in changed})
+    marks = {found_mark(pool): record.annotation()}
+    if not retire:
+        marks |= {mark(pool): ",".join(limits), epoch_mark(pool): layout.stamp}
+    return _replaced(pool, queue, spec, marks)
 
 
-def entries(groups: list[_Object] | None) -> Iterator[tuple[str, _Object]]:
-    for group in groups or []:
-        for flavor in group["flavors"]:
-            for entry in flavor["resources"]:
-                yield join_key(flavor["name"], entry["name"]), entry
+def restored(pool: str, queue: Json) -> Object | None:
+    """The queue as it would be without the pool. None if it would not exist."""
+    originals = Originals.read(pool, queue)
+    if originals.created:
+        return None
+    spec = deepcopy(queue["spec"])
+    own = originals.own(settings_of(spec))
+    put_settings(spec, own)
+    added = {key for (field, key), value in own.items() if field == QUOTA and value is None}
+    spec["resourceGroups"] = without(groups_of(spec), added)
+    return _replaced(pool, queue, spec, {})
 
 
-def merge_patch(layout: QueueLayout, queue: Json, limits: Limits, retire: bool) -> _Object:
-    """Its resourceVersion makes the server refuse the patch if the queue has changed since it was read."""
-    pool, cohort = layout.pool["name"], None if retire else layout.pool.get("kueue_cohort")
-    groups = deepcopy(queue["spec"].get("resourceGroups") or [])
-    for wanted in [] if retire else layout.groups:
-        _make_room(groups, wanted)
-    counts = dict.fromkeys(_replaced(marked_keys(pool, queue), limits), 0) | limits
-    remembered = _remembered(pool, queue)
-    for key, entry in entries(groups):
-        if key in counts:
-            entry["nominalQuota"] = unit_of(key).format(counts[key])
-            _fit_lending_limit(key, entry, remembered)
-            if cohort:
-                entry.setdefault("borrowingLimit", "0")
-    annotations = {
-        mark(pool): None if retire else ",".join(limits),
-        _lending_mark(pool): json.dumps(remembered) if remembered else None,
-    }
+def merge_patch(queue: Json, wanted: Json) -> Object:
+    """`resourceGroups` is one atomic list, so changing one quota means sending back all the rest.
+
+    The resourceVersion makes the server refuse the patch if the queue has changed since it was read.
+    """
+    spec = wanted["spec"]
+    annotations = dict.fromkeys(annotations_of(queue)) | annotations_of(wanted)
     return {
         "metadata": {"resourceVersion": queue["metadata"]["resourceVersion"], "annotations": annotations},
-        "spec": {"resourceGroups": groups} | ({"cohortName": cohort} if cohort else {}),
+        "spec": {
+            "cohortName": spec.get("cohortName"),
+            "preemption": {"reclaimWithinCohort": None} | spec["preemption"]
+            if "preemption" in spec
+            else None,
+            "resourceGroups": groups_of(spec) or None,
+        },
     }
 
 
-def _replaced(managed: frozenset[str], limits: Limits) -> list[str]:
-    """Former flavors of resources that the pool still has. Their quota would count a second time."""
-    resources = {split_key(key)[1] for key in limits}
-    return [key for key in managed - limits.keys() if split_key(key)[1] in resources]
-
-
-def _make_room(groups: list[_Object], wanted: Group) -> None:
-    """Give every wanted pair an entry. Each flavor lists each resource of its group, in the same order."""
-    group = _home(groups, wanted)
-    flavors = [flavor["name"] for flavor in group["flavors"]]
-    added = [name for name in wanted.flavors if name not in flavors]
-    foreign = [name for name in group["coveredResources"] if name not in wanted.resources]
-    if added and foreign:
-        raise Refused(
-            f"flavor {added[0]!r} would need a quota for {foreign[0]}, which shares a resource group with "
-            f"{wanted.resources[0]}: add the flavor to the queue, or set `kueue_flavor` to one that it has"
-        )
-    group["coveredResources"] += [name for name in wanted.resources if name not in group["coveredResources"]]
-    group["flavors"] += [{"name": name, "resources": []} for name in added]
-    for flavor in group["flavors"]:
-        listed = {entry["name"]: entry for entry in flavor["resources"]}
-        flavor["resources"] = [
-            listed.get(name, {"name": name, "nominalQuota": "0"}) for name in group["coveredResources"]
-        ]
-
-
-def _home(groups: list[_Object], wanted: Group) -> _Object:
-    related = [
-        group
-        for group in groups
-        if set(group["coveredResources"]).intersection(wanted.resources)
-        or any(flavor["name"] in wanted.flavors for flavor in group["flavors"])
+def changes(queue: Json, wanted: Json, quotas: bool = False) -> list[str]:
+    before, after = settings_of(queue["spec"]), settings_of(wanted["spec"])
+    return [
+        describe(setting, before.get(setting), after.get(setting))
+        for setting in differences(before, after)
+        if quotas or setting[0] != QUOTA
     ]
-    if len(related) > 1:
-        raise Refused(
-            f"the pool has {', '.join(wanted.resources)} in {', '.join(wanted.flavors)}, and the queue "
-            "spreads them over several groups: set each resource's `kueue_flavor` to its flavor in the queue"
-        )
-    if related:
-        return related[0]
-    groups.append({"coveredResources": [], "flavors": []})
-    return groups[-1]
 
 
-def _fit_lending_limit(key: str, entry: _Object, remembered: dict[str, list[str]]) -> None:
-    """Kueue refuses a lendingLimit above the quota. One that had to be lowered is put back when it fits."""
-    unit = unit_of(key)
-    original, lowered = remembered.pop(key, (None, None))
-    if (present := entry.get("lendingLimit")) is None:
-        return
-    if original is None or lowered is None or unit.parse(lowered) != unit.parse(present):
-        original = present  # The administrator's latest word.
-    if unit.parse(original) > unit.parse(entry["nominalQuota"]):
-        remembered[key] = [original, entry["nominalQuota"]]
-    entry["lendingLimit"] = entry["nominalQuota"] if key in remembered else original
+def _let_go(layout: SpreadLayout, name: str, keys: frozenset[str], own: Settings) -> Settings:
+    """The quotas of keys that the pool no longer has. The last one written may be an idle tenant's 0."""
+    resources = {split_key(key)[1] for key in layout.keys.values()}
+    # A former flavor's quota would count a second time.
+    former = {key: 0 for key in keys if split_key(key)[1] in resources}
+    found = {(QUOTA, key): own[QUOTA, key] for key in keys if own.get((QUOTA, key)) is not None}
+    return found | _quantities(QUOTA, former) | _quantities(QUOTA, layout.entitlement(name, keys))
 
 
-def _remembered(pool: str, queue: Json) -> dict[str, list[str]]:
-    text = (queue["metadata"].get("annotations") or {}).get(_lending_mark(pool), "{}")
-    try:
-        return {key: [original, lowered] for key, (original, lowered) in json.loads(text).items()}
-    except (ValueError, TypeError, AttributeError):
-        raise Refused(f"its annotation {_lending_mark(pool)} is damaged: delete it") from None
+def _policies(layout: SpreadLayout, name: str, limits: Limits, spec: Json, own: Settings) -> Settings:
+    policies: Settings = {COHORT: layout.cohort or own[COHORT]}
+    borrowing = _quantities(BORROWING, layout.borrowing_limits(name, limits))
+    if not layout.lends:
+        return policies | {setting: value for setting, value in borrowing.items() if own.get(setting) is None}
+    order = []
+    for group in groups_of(spec):
+        flavors = [each for each in own[ORDER] if each in flavor_names(group)]
+        order += layout.flavor_order(name, ResourceGroup(group["coveredResources"], flavors))
+    return (
+        policies
+        | {(BORROWING, key): None for key in limits}
+        | borrowing
+        | {RECLAIMING: RECLAIM, ORDER: order}
+    )
 
 
-def _lending_mark(pool: str) -> str:
-    return f"{pool}.walras/lending-limits"
+def _quantities(field: str, counts: Limits) -> Settings:
+    return {(field, key): unit_of(key).format(count) for key, count in counts.items()}
+
+
+def _replaced(pool: str, queue: Json, spec: Object, marks: dict[str, str]) -> Object:
+    ours = {mark(pool), epoch_mark(pool), found_mark(pool), former_mark(pool)}
+    annotations = {key: text for key, text in annotations_of(queue).items() if key not in ours} | marks
+    return {**queue, "metadata": {**queue["metadata"], "annotations": annotations}, "spec": spec}

@@ -1,97 +1,176 @@
-"""ClusterQueues: created whole where they are missing, otherwise changed only in the pool's own quotas."""
+"""ClusterQueues: created whole where they are missing, otherwise changed only in what the pool decides."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 
 from walras.schedulers.errors import Absent, Refused
 from walras.schedulers.exports import cluster_queues as export
-from walras.schedulers.exports.cluster_queues import QueueLayout, split_key
+from walras.schedulers.exports.cluster_queues import join_key, split_key
 from walras.schedulers.exports.layout import Json, Limits
-from walras.schedulers.exports.manifests import marked_keys
-from walras.schedulers.interface import Demands, Present, Scheduler
-from walras.schedulers.kubernetes_api import Cluster, Conflict
-from walras.schedulers.kueue.merging import entries, merge_patch
-from walras.schedulers.kueue.workloads import queue_demands
+from walras.schedulers.exports.manifests import annotations_of, epoch_mark, found_mark, marked_keys
+from walras.schedulers.exports.resource_quotas import quota_key
+from walras.schedulers.interface import Backlog, Finding, Present, Request, Scheduler, Usage
+from walras.schedulers.kubernetes_api import Cluster, despite_conflicts
+from walras.schedulers.kueue.merging import changes, merge_patch, merged, restored
+from walras.schedulers.kueue.obstacles import missing_flavors, obstacles
+from walras.schedulers.kueue.pods import amounts_of
+from walras.schedulers.kueue.resource_groups import entries, groups_of
+from walras.schedulers.kueue.spreading import SpreadLayout, fitted
+from walras.schedulers.kueue.workloads import Workloads
+from walras.schedulers.other_quotas import binding_quotas
 from walras.schedulers.running import Journal
 
-_QUEUES = f"/apis/{export.API_VERSION}/clusterqueues"
-_ATTEMPTS = 5  # Kueue's own status updates make conflicts common.
+_KUEUE = f"/apis/{export.API_VERSION}"
+_QUEUES = f"{_KUEUE}/clusterqueues"
+# Lists that only refine the picture, and that the first release's RBAC does not grant.
+_OPTIONAL = {"limitranges": "/api/v1", "resourcequotas": "/api/v1", "runtimeclasses": "/apis/node.k8s.io/v1"}
 
 
-class ClusterQueues(Scheduler[QueueLayout]):
+class ClusterQueues(Scheduler[SpreadLayout]):
+    """`layout` starts a pass, and reads the queues for the rest of it."""
+
+    name = "kueue"
     noun = "queue"
     unset = 0
 
     def __init__(self, cluster: Cluster, journal: Journal) -> None:
         self._cluster = cluster
         self._journal = journal
+        self._queues: dict[str, Json] = {}
+        self._backlog: Backlog | None = None
 
-    def layout(self, pool: Json, tenants: Iterable[Json]) -> QueueLayout:
-        return export.layout(pool, tenants)
+    def layout(self, pool: Json, tenants: Iterable[Json]) -> SpreadLayout:
+        layout = export.layout(pool, tenants)
+        self._queues = {queue["metadata"]["name"]: queue for queue in self._all("clusterqueues")}
+        self._backlog = None
+        queues = self._tenants_queues(layout.namespaces)
+        cohorts = {queue["spec"].get("cohortName") for queue in queues} - {None}
+        if layout.lends and not pool.get("kueue_cohort") and len(cohorts) == 1:
+            layout = replace(layout, cohort=cohorts.pop())
+        return fitted(layout, queues)
 
-    def read(self, layout: QueueLayout) -> dict[str, Present]:
-        flavors = {each["metadata"]["name"] for each in self._all("resourceflavors")}
-        for flavor in sorted({each for group in layout.groups for each in group.flavors} - flavors):
-            self._journal.warning(
-                f"there is no ResourceFlavor {flavor}: the queues admit nothing until there is"
+    def backlog(self, layout: SpreadLayout) -> Backlog:
+        self._backlog = Workloads(layout, self._queues, self._all).backlog()
+        return self._backlog
+
+    def usage(self, layout: SpreadLayout) -> Usage:
+        """From the same listing as demand if there is one, so that the difference is what waits."""
+        usage: dict[str, dict[str, Fraction]] = defaultdict(lambda: defaultdict(Fraction))
+        for name in layout.namespaces.keys() & self._queues.keys():
+            held = (
+                self._backlog.requests.get(name, [])
+                if self._backlog
+                else _in_status(layout, self._queues[name])
             )
-        present = {}
-        for queue in self._all("clusterqueues"):
-            name, managed = queue["metadata"]["name"], marked_keys(layout.pool["name"], queue)
-            if name in layout.namespaces:
-                self._warn_of_leaks(layout, name, queue["spec"], managed)
-            if name in layout.namespaces or managed:
-                present[name] = _present(layout, queue["spec"], managed)
-        return present
+            for request in held:
+                if request.running_on and request.amount:
+                    usage[name][request.running_on] += request.amount
+        return usage
 
-    def write(self, layout: QueueLayout, name: str, limits: Limits, retire: bool = False) -> None:
-        for _ in range(_ATTEMPTS - 1):
-            with suppress(Conflict):
-                return self._write(layout, name, limits, retire)
-        return self._write(layout, name, limits, retire)
+    def read(self, layout: SpreadLayout) -> dict[str, Present]:
+        pool = layout.pool["name"]
+        return {
+            name: _present(layout, queue)
+            for name, queue in self._queues.items()
+            if name in layout.namespaces or marked_keys(pool, queue)
+        }
 
-    def demands(self, layout: QueueLayout) -> Demands:
-        return queue_demands(layout, *map(self._all, ["workloads", "localqueues", "resourceflavors"]))
+    def write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool = False) -> str:
+        return despite_conflicts(lambda: self._write(layout, name, limits, retire))
 
-    def _write(self, layout: QueueLayout, name: str, limits: Limits, retire: bool) -> None:
+    def findings(self, layout: SpreadLayout, quotas: dict[str, Limits]) -> Iterator[Finding]:
+        queues = self._tenants_queues(layout.namespaces)
+        flavors = {each["metadata"]["name"] for each in self._all("resourceflavors")}
+        yield from missing_flavors(layout, queues, flavors)
+        for queue in queues:
+            yield from obstacles(layout, queue)
+        by_namespace: dict[str, list[Json]] = defaultdict(list)
+        for quota in self._all("resourcequotas"):
+            by_namespace[quota["metadata"]["namespace"]].append(quota)
+        for name, limits in quotas.items():
+            totals: Limits = defaultdict(int)
+            for key, count in limits.items():
+                totals[quota_key(split_key(key)[1])] += count
+            yield from binding_quotas(by_namespace[layout.namespaces[name]], name, totals)
+
+    def restore(self, pool: Json) -> Iterator[str]:
+        for queue in list(self._all("clusterqueues")):
+            name = queue["metadata"]["name"]
+            if found_mark(pool["name"]) in annotations_of(queue) or marked_keys(pool["name"], queue):
+                try:
+                    yield f"queue {name}: {despite_conflicts(partial(self._restore, pool['name'], name))}"
+                except Refused as error:
+                    self._journal.failure(f"queue {name}: {error}")
+
+    def _write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool) -> str:
         try:
             queue = self._cluster.get(f"{_QUEUES}/{name}")
         except Absent:
             if retire:
                 raise
-            self._cluster.create(_QUEUES, export.manifest(layout, name, limits))
-        else:
-            self._cluster.merge(f"{_QUEUES}/{name}", merge_patch(layout, queue, limits, retire))
+            self._cluster.create(_QUEUES, merged(layout, export.bare_queue(layout, name), limits))
+            return ""
+        wanted = merged(layout, queue, limits, retire)
+        self._cluster.merge(f"{_QUEUES}/{name}", merge_patch(queue, wanted))
+        self._queues[name] = wanted
+        return ", ".join(changes(queue, wanted))
 
-    def _all(self, plural: str) -> Iterable[Json]:
+    def _restore(self, pool: str, name: str) -> str:
+        queue = self._cluster.get(f"{_QUEUES}/{name}")
+        if (wanted := restored(pool, queue)) is None:
+            self._cluster.delete(f"{_QUEUES}/{name}")
+            return "deleted, since the pool had created it"
+        self._cluster.merge(f"{_QUEUES}/{name}", merge_patch(queue, wanted))
+        if found_mark(pool) not in annotations_of(queue):
+            return "no longer managed, and its quotas stay: it holds no record of earlier ones"
+        return ", ".join(changes(queue, wanted, quotas=True)) or "no longer managed"
+
+    def _tenants_queues(self, names: Iterable[str]) -> list[Json]:
+        return [self._queues[name] for name in names if name in self._queues]
+
+    def _all(self, plural: str) -> Iterator[Json]:
         try:
-            yield from self._cluster.items(f"/apis/{export.API_VERSION}/{plural}")
-        except Absent:
-            raise Refused(
-                f"the cluster does not serve {export.API_VERSION}: install Kueue 0.15 or later"
-            ) from None
-
-    def _warn_of_leaks(self, layout: QueueLayout, name: str, spec: Json, managed: frozenset[str]) -> None:
-        keys = set(layout.keys.values())
-        resources = {split_key(key)[1] for key in keys}
-        in_own_cohort = spec.get("cohortName") and not layout.pool.get("kueue_cohort")
-        for key, entry in entries(spec.get("resourceGroups")):
-            if key in keys:
-                if in_own_cohort and "borrowingLimit" not in entry:
-                    self._journal.warning(f"queue {name} has no borrowingLimit, so it can exceed its quota")
-            elif (
-                key not in managed
-                and entry["name"] in resources
-                and export.unit_of(key).parse(entry["nominalQuota"])
-            ):
-                self._journal.warning(f"queue {name} also has quota for {key}, which is not from this pool")
+            yield from self._cluster.items(f"{_OPTIONAL.get(plural, _KUEUE)}/{plural}")
+        except Refused as error:
+            if plural in _OPTIONAL:
+                self._journal.warning(
+                    f"{plural} are not taken into account: apply docker/rbac/kueue.yaml: {error}"
+                )
+            elif isinstance(error, Absent):
+                message = f"the cluster does not serve {export.API_VERSION}: install Kueue 0.15 or later"
+                raise Refused(message) from None
+            else:
+                raise
 
 
-def _present(layout: QueueLayout, spec: Json, managed: frozenset[str]) -> Present:
-    keys = managed.union(layout.keys.values())
-    own = {key: entry for key, entry in entries(spec.get("resourceGroups")) if key in keys}
-    limits = {key: export.unit_of(key).parse(entry["nominalQuota"]) for key, entry in own.items()}
-    cohort = layout.pool.get("kueue_cohort")
-    uncapped = any("borrowingLimit" not in entry for entry in own.values())
-    astray = bool(cohort) and (spec.get("cohortName") != cohort or uncapped)
-    return Present(limits, managed, needs_repair=astray or own.keys() != keys)
+def _in_status(layout: SpreadLayout, queue: Json) -> Iterator[Request]:
+    for flavor in queue.get("status", {}).get("flavorsUsage") or []:
+        totals = {
+            join_key(flavor["name"], each["name"]): each.get("total", 0) for each in flavor["resources"]
+        }
+        for key, amount in amounts_of(totals).items():
+            if key in layout.resources:
+                own = layout.keys[layout.resources[key]]
+                yield Request((own,), amount, own)
+
+
+def _present(layout: SpreadLayout, queue: Json) -> Present:
+    pool, annotations = layout.pool["name"], annotations_of(queue)
+    managed = marked_keys(pool, queue)
+    keys = managed.union(layout.resources)
+    limits = {
+        key: export.unit_of(key).parse(entry["nominalQuota"])
+        for key, entry in entries(groups_of(queue["spec"]))
+        if key in keys
+    }
+    is_right = False
+    if queue["metadata"]["name"] in layout.rows and limits.keys() == keys and found_mark(pool) in annotations:
+        with suppress(Refused):  # Its write says so.
+            is_right = not changes(
+                queue, merged(layout, queue, {key: limits[key] for key in layout.resources})
+            )
+    return Present(limits, managed, not is_right, annotations.get(epoch_mark(pool)))

@@ -1,71 +1,161 @@
-"""How much admitted and pending Workloads ask of each ClusterQueue."""
+"""What admitted and pending Workloads ask of each ClusterQueue."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
-from walras.errors import InputError
-from walras.formats.quantity import parse_quantity
-from walras.schedulers.exports.cluster_queues import QueueLayout, join_key, split_key
+from walras.schedulers.exports.cluster_queues import join_key
 from walras.schedulers.exports.layout import Json
-from walras.schedulers.interface import Demands
+from walras.schedulers.interface import Backlog, Finding, Request, some_of
+from walras.schedulers.kueue.admission import Inadmissible, Offer
+from walras.schedulers.kueue.pods import Amounts, amounts_of, pod_requests, total
+from walras.schedulers.kueue.spreading import SpreadLayout
 
-_Amounts = dict[str, Fraction]
-
-
-def queue_demands(
-    layout: QueueLayout, workloads: Iterable[Json], local_queues: Iterable[Json], flavors: Iterable[Json]
-) -> Demands:
-    targets = {
-        (queue["metadata"]["namespace"], queue["metadata"]["name"]): queue.get("spec", {}).get("clusterQueue")
-        for queue in local_queues
-    }
-    node_labels = {each["metadata"]["name"]: each.get("spec", {}).get("nodeLabels") or {} for each in flavors}
-    totals: dict[str, _Amounts] = defaultdict(lambda: defaultdict(Fraction))
-    for workload in filter(_is_live, workloads):
-        if admission := workload.get("status", {}).get("admission"):
-            queue, asked = admission["clusterQueue"], _admitted(workload, admission)
-        else:
-            queue = targets.get((workload["metadata"]["namespace"], workload["spec"].get("queueName")))
-            asked = _pending(workload, layout.keys.values(), node_labels)
-        if queue in layout.namespaces:
-            for key, amount in asked:
-                totals[queue][key] += amount
-    return {queue: dict(amounts) for queue, amounts in totals.items()}
+# How Kueue begins the message of a Workload that it turns down before it looks at quota.
+_TURNED_DOWN = (
+    "Workload namespace doesn't match",
+    "resources validation failed",
+    "resources didn't satisfy LimitRange",
+)
 
 
-def _is_live(workload: Json) -> bool:
-    conditions = workload.get("status", {}).get("conditions") or []
-    finished = any(each["type"] == "Finished" and each["status"] == "True" for each in conditions)
-    return workload["spec"].get("active", True) and not finished
+class Workloads:
+    """`items` lists the cluster's objects of a kind, by its plural."""
 
+    def __init__(
+        self, layout: SpreadLayout, queues: dict[str, Json], items: Callable[[str], Iterable[Json]]
+    ) -> None:
+        self._layout = layout
+        self._workloads = [
+            each for each in items("workloads") if _condition(each, "Finished").get("status") != "True"
+        ]
+        self._local_queues = {_place(each): each.get("spec", {}) for each in items("localqueues")}
+        self._specs = {name: queues.get(name, {}).get("spec", {}) for name in layout.namespaces}
+        flavors = {each["metadata"]["name"]: each.get("spec") or {} for each in items("resourceflavors")}
+        self._offers = {name: Offer(layout, name, spec, flavors) for name, spec in self._specs.items()}
+        self._overheads = {
+            each["metadata"]["name"]: each.get("overhead", {}).get("podFixed")
+            for each in items("runtimeclasses")
+        }
+        self._defaults = _container_defaults(items("limitranges"))
+        self._ignored = self._ignored_resources()
 
-def _admitted(workload: Json, admission: Json) -> Iterator[tuple[str, Fraction]]:
-    pod_sets = _by_name(workload["spec"]["podSets"])
-    for name, assigned in _by_name(admission.get("podSetAssignments")).items():
-        count = assigned.get("count", pod_sets[name].get("count", 1))
-        # resourceUsage stays as it was at admission, even when pods have finished for good.
-        share = Fraction(min(count, _pods_needed(workload, pod_sets[name])), count or 1)
-        for resource, amount in _amounts(assigned.get("resourceUsage")).items():
-            yield join_key(assigned.get("flavors", {}).get(resource, ""), resource), amount * share
+    def backlog(self) -> Backlog:
+        requests: dict[str, list[Request]] = defaultdict(list)
+        left_out: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        for workload in self._workloads:
+            admission = workload.get("status", {}).get("admission")
+            local = self._local_queues.get(
+                (workload["metadata"]["namespace"], workload["spec"].get("queueName")), {}
+            )
+            queue = admission["clusterQueue"] if admission else local.get("clusterQueue")
+            if queue not in self._offers:
+                continue
+            try:
+                _check_active(workload, {} if admission else local, {} if admission else self._specs[queue])
+                asked = self._admitted(workload, queue) if admission else self._pending(workload, queue)
+                requests[queue] += filter(None, [self._request(*each) for each in asked])
+            except Inadmissible as error:
+                left_out[queue, *error.args].append("/".join(_place(workload)))
+        findings = [
+            Finding(code, f"not counted as demand, because {cause}: Workload {some_of(names)}", cure, queue)
+            for (queue, code, cause, cure), names in left_out.items()
+        ]
+        return Backlog(dict(requests), findings)
 
+    def _admitted(self, workload: Json, queue: str) -> Iterator[tuple[Iterable[str], Fraction, str | None]]:
+        pod_sets = _by_name(workload["spec"]["podSets"])
+        for name, assigned in _by_name(workload["status"]["admission"].get("podSetAssignments")).items():
+            count = assigned.get("count", pod_sets[name].get("count", 1))
+            # resourceUsage stays as it was at admission, even when pods have finished for good.
+            share = Fraction(min(count, _pods_needed(workload, pod_sets[name])), count or 1)
+            for resource, amount in amounts_of(assigned.get("resourceUsage")).items():
+                key = join_key(assigned.get("flavors", {}).get(resource, ""), resource)
+                yield [key, *self._offers[queue].allowed(_pod(pod_sets[name]), resource)], amount * share, key
 
-def _pending(
-    workload: Json, keys: Iterable[str], node_labels: Mapping[str, Json]
-) -> Iterator[tuple[str, Fraction]]:
-    """A pod that could run on any of several flavors counts towards each."""
-    # Kueue's own sum includes LimitRange defaults, but exists only once it has considered the Workload.
-    considered = _by_name(workload.get("status", {}).get("resourceRequests"))
-    for name, pod_set in _by_name(workload["spec"]["podSets"]).items():
-        pod = pod_set["template"].get("spec", {})
-        if name in considered:
-            amounts = _amounts(considered[name].get("resources"))
-        else:
+    def _pending(self, workload: Json, queue: str) -> Iterator[tuple[Iterable[str], Fraction, str | None]]:
+        # Kueue's own sum follows its configuration, but exists only once it has considered the Workload.
+        considered = _by_name(workload.get("status", {}).get("resourceRequests"))
+        together: dict[tuple[str, ...], Fraction] = defaultdict(Fraction)
+        for name, pod_set in _by_name(workload["spec"]["podSets"]).items():
             count = _pods_needed(workload, pod_set)
-            amounts = {resource: amount * count for resource, amount in _pod_requests(pod).items()}
-        for flavor, resource in map(split_key, keys):
-            if resource in amounts and _may_run_on(pod, node_labels.get(flavor, {})):
-                yield join_key(flavor, resource), amounts[resource]
+            if name in considered:
+                amounts = amounts_of(considered[name].get("resources"))
+            else:
+                asked = self._per_pod(workload, pod_set)
+                amounts = {resource: asked[resource] * count for resource in asked.keys() - self._ignored}
+            share = Fraction(min(pod_set.get("minCount", count), count), count or 1)
+            least = {resource: amount * share for resource, amount in amounts.items() if amount and share}
+            for resource, keys in self._offers[queue].choices(_pod(pod_set), least).items():
+                together[keys] += least[resource]
+                self._offers[queue].check_size(keys, together[keys])
+                yield keys, amounts[resource], None
+
+    def _request(self, keys: Iterable[str], amount: Fraction, running_on: str | None) -> Request | None:
+        """In the pool's keys. None if it asks nothing of the pool."""
+        layout = self._layout
+        resources = list(dict.fromkeys(layout.resources[key] for key in keys if key in layout.resources))
+        if not resources or (running_on and running_on not in layout.resources):
+            return None
+        # No cap on the sum over flavors would leave enough in the one that the job needs.
+        unknown = resources[0] in layout.spread and not (layout.lends or running_on)
+        own = tuple(layout.keys[resource] for resource in resources)
+        return Request(own, None if unknown else amount, running_on and own[0])
+
+    def _per_pod(self, workload: Json, pod_set: Json) -> Amounts:
+        pod, defaults = _pod(pod_set), self._defaults.get(workload["metadata"]["namespace"], {})
+        return pod_requests(pod, defaults, self._overheads.get(pod.get("runtimeClassName")))
+
+    def _ignored_resources(self) -> set[str]:
+        """Those that Kueue is configured not to count, as far as the Workloads that it has seen show."""
+        asked: set[str] = set()
+        counted: set[str] = set()
+        for workload in self._workloads:
+            status = workload.get("status", {})
+            sums = [each.get("resources") for each in status.get("resourceRequests") or []]
+            sums += [
+                each.get("resourceUsage")
+                for each in status.get("admission", {}).get("podSetAssignments") or []
+            ]
+            if sums:
+                counted.update(name for each in sums for name in each or {})
+                requests = total(*(self._per_pod(workload, each) for each in workload["spec"]["podSets"]))
+                asked.update(name for name, amount in requests.items() if amount)
+        return asked - counted
+
+
+def _check_active(workload: Json, local_queue: Json, cluster_queue: Json) -> None:
+    reserved = _condition(workload, "QuotaReserved")
+    if not workload["spec"].get("active", True):
+        raise Inadmissible("held", "it is deactivated", "set its `spec.active` to true, or delete it")
+    if reserved.get("reason") == "OnHold":
+        raise Inadmissible("held", "it is on hold", "it counts again when its owner resumes it")
+    if any(each.get("stopPolicy", "None") != "None" for each in (local_queue, cluster_queue)):
+        raise Inadmissible("held", "its queue is on hold", "remove the queue's `stopPolicy`")
+    for cause in _TURNED_DOWN:
+        if reserved.get("message", "").startswith(cause):
+            raise Inadmissible("turned_down", f'Kueue says "{cause} ..."', "see `kubectl describe workload`")
+
+
+def _container_defaults(limit_ranges: Iterable[Json]) -> dict[str, Json]:
+    """By namespace. The first LimitRange that names a resource decides."""
+    defaults: dict[str, Json] = {}
+    for limit_range in limit_ranges:
+        namespace = limit_range["metadata"]["namespace"]
+        for limit in limit_range.get("spec", {}).get("limits") or []:
+            if limit["type"] == "Container":
+                known = defaults.get(namespace, {})
+                defaults[namespace] = {
+                    field: limit.get(field, {}) | known.get(field, {})
+                    for field in ("default", "defaultRequest")
+                }
+    return defaults
+
+
+def _condition(workload: Json, kind: str) -> Json:
+    return next(
+        (each for each in workload.get("status", {}).get("conditions") or [] if each["type"] == kind), {}
+    )
 
 
 def _pods_needed(workload: Json, pod_set: Json) -> int:
@@ -73,65 +163,13 @@ def _pods_needed(workload: Json, pod_set: Json) -> int:
     return max(pod_set.get("count", 1) - reclaimable.get(pod_set.get("name", "main"), {}).get("count", 0), 0)
 
 
-def _pod_requests(pod: Json) -> _Amounts:
-    """Init containers run one at a time, beside the sidecars that started before them."""
-    running: _Amounts = {}
-    moments = []
-    for container in pod.get("initContainers") or []:
-        moments.append(_sum(running, _requests(container)))
-        if container.get("restartPolicy") == "Always":
-            running = moments[-1]
-    moments.append(_sum(running, *map(_requests, pod.get("containers") or [])))
-    peak = {name: max(each.get(name, Fraction(0)) for each in moments) for name in _sum(*moments)}
-    return _sum(peak | _requests(pod), _amounts(pod.get("overhead")))
+def _pod(pod_set: Json) -> Json:
+    return pod_set["template"].get("spec", {})
 
 
-def _requests(holder: Json) -> _Amounts:
-    """A limit stands in for a missing request, which is how GPUs are usually asked for."""
-    resources = holder.get("resources") or {}
-    return _amounts(resources.get("limits")) | _amounts(resources.get("requests"))
-
-
-def _may_run_on(pod: Json, labels: Json) -> bool:
-    """As in Kueue, only the rules about the flavor's own labels count."""
-    if any(labels.get(key, value) != value for key, value in (pod.get("nodeSelector") or {}).items()):
-        return False
-    affinity = pod.get("affinity", {}).get("nodeAffinity", {})
-    terms = affinity.get("requiredDuringSchedulingIgnoredDuringExecution", {}).get("nodeSelectorTerms")
-    return not terms or any(
-        all(
-            _holds(rule, labels[rule["key"]])
-            for rule in term.get("matchExpressions", [])
-            if rule["key"] in labels
-        )
-        for term in terms
-    )
-
-
-def _holds(rule: Json, label: str) -> bool:
-    listed = label in rule.get("values", [])
-    return {"In": listed, "NotIn": not listed, "DoesNotExist": False}.get(rule["operator"], True)
+def _place(item: Json) -> tuple[str, str]:
+    return item["metadata"]["namespace"], item["metadata"]["name"]
 
 
 def _by_name(items: Iterable[Json] | None) -> dict[str, Json]:
     return {item.get("name", "main"): item for item in items or []}
-
-
-def _amounts(quantities: Json | None) -> _Amounts:
-    return {name: _amount(each) for name, each in (quantities or {}).items()}
-
-
-def _amount(quantity: str | int) -> Fraction:
-    """Tenants write these. One that no cluster could grant, such as 1e999, must not stop everybody's sync."""
-    try:
-        return max(parse_quantity(quantity), Fraction(0))
-    except InputError:
-        return Fraction(0)
-
-
-def _sum(*parts: _Amounts) -> _Amounts:
-    total: _Amounts = defaultdict(Fraction)
-    for part in parts:
-        for name, amount in part.items():
-            total[name] += amount
-    return dict(total)

@@ -2,11 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from fractions import Fraction
 
 from walras.schedulers.exports.layout import Layout, Limits
-from walras.schedulers.interface import Demands
 from walras.schedulers.slurm.accounts import Accounts
 from walras.schedulers.slurm.commands import parse_tres, rows, run
+
+Demands = dict[str, dict[str, Fraction | None]]
 
 # Pending for a cause that no quota would end. A job behind a dependency does count: it is next.
 _NOT_READY = {"JobHeldUser", "JobHeldAdmin", "BeginTime", "DependencyNeverSatisfied", "JobArrayTaskLimit"}

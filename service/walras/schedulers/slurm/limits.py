@@ -6,7 +6,7 @@ from pathlib import Path
 from walras.schedulers.errors import Absent, Refused
 from walras.schedulers.exports import grptres as export
 from walras.schedulers.exports.layout import Inexpressible, Json, Layout, Limits
-from walras.schedulers.interface import Demands, Present, Scheduler
+from walras.schedulers.interface import Backlog, Present, Request, Scheduler, Usage
 from walras.schedulers.running import Journal
 from walras.schedulers.slurm.accounts import read_accounts
 from walras.schedulers.slurm.commands import configuration, rows, run
@@ -21,6 +21,7 @@ _ENFORCING = {"limits", "safe", "all"}
 class AccountLimits(Scheduler[Layout]):
     """`layout` starts a pass, and reads what the rest of the pass needs."""
 
+    name = "slurm"
     noun = "account"
     unset = None
 
@@ -64,8 +65,15 @@ class AccountLimits(Scheduler[Layout]):
             run(*export.command(name, self._cluster, limits | cleared))
         self._record(name, {} if retire else limits)
 
-    def demands(self, layout: Layout) -> Demands:
-        return account_demands(layout, self._accounts, read_queue(None if self._is_local else self._cluster))
+    def backlog(self, layout: Layout) -> Backlog:
+        sums = account_demands(layout, self._accounts, read_queue(None if self._is_local else self._cluster))
+        return Backlog({name: [Request((key,), each[key]) for key in each] for name, each in sums.items()})
+
+    def usage(self, layout: Layout) -> Usage:
+        return {name: dict.fromkeys(layout.keys.values()) for name in layout.tenants}
+
+    def restore(self, pool: Json) -> Iterable[str]:
+        raise Refused("the state file holds no record of the limits that were found")
 
     def _record(self, name: str, limits: Limits) -> None:
         if not self._dry_run:
