@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 SPEED = ("solver", "service", "scale")
-QUALITY = ("accuracy", "replays", "live_replay", "traffic", "robustness", "coverage")
+QUALITY = ("accuracy", "replays", "live_replay", "traffic", "jobs", "robustness", "coverage")
 LONG = ("paper", "soak")
-NEED_DATA = ("replays", "live_replay", "traffic")
+NEED_DATA = ("replays", "live_replay", "traffic", "jobs")
 
 
 def main() -> int:

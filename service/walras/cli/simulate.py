@@ -1,11 +1,12 @@
-"""`walras simulate`: a replay of your own traffic or measurements, or the paper's experiments."""
+"""`walras simulate`: a replay of your own traffic, jobs or measurements, or the paper's experiments."""
 
 import argparse
 from collections.abc import Callable
 from typing import NamedTuple
 
 from walras.errors import InputError
-from walras.simulation.options import PROCESSES, add_pool_options, add_shared_options
+from walras.simulation.jobs import command as jobs
+from walras.simulation.options import add_pool_options, add_shared_options
 from walras.simulation.paper import command as paper
 from walras.simulation.profiles import command as profiles
 from walras.simulation.traffic import command as traffic
@@ -14,6 +15,7 @@ _PAPER = "paper"
 # Each but the paper's is chosen by the option of its name.
 _KINDS: dict[str, Callable[[argparse.Namespace], object]] = {
     "traffic": traffic.run,
+    "jobs": jobs.run,
     "profiles": profiles.run,
     _PAPER: paper.run,
 }
@@ -27,15 +29,16 @@ class _Group(NamedTuple):
 
 _GROUPS = (
     _Group("your own traffic", traffic.configure, ("traffic",)),
-    _Group("the simulated pool", add_pool_options, ("traffic",)),
+    _Group("your own jobs", jobs.configure, ("jobs",)),
+    _Group("the pool, with --traffic or --jobs", add_pool_options, ("traffic", "jobs")),
     _Group("your own workloads", profiles.configure, ("profiles",)),
     _Group("the paper's experiments", paper.configure, (_PAPER,)),
 )
+_ALSO_WITH = {"capacity": "jobs"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_shared_options(parser)
-    parser.add_argument("--jobs", dest="processes", type=PROCESSES)
     for group in _GROUPS:
         group.configure(parser.add_argument_group(group.title))
 
@@ -58,5 +61,5 @@ def _refuse_options_of(group: _Group, args: argparse.Namespace, kind: str) -> No
     if group.kinds == (_PAPER,):
         reason = f"belongs to the paper's experiments, and cannot go with --{kind}"
     for name, default in vars(parser.parse_args([])).items():
-        if getattr(args, name) != default:
+        if getattr(args, name) != default and _ALSO_WITH.get(name) != kind:
             raise InputError(f"--{name.replace('_', '-')} {reason}")

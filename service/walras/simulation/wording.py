@@ -21,12 +21,12 @@ def paragraphs(texts: Iterable[str]) -> str:
     return "\n".join(fill(text, 100, break_on_hyphens=False, break_long_words=False) for text in texts)
 
 
-def table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]], above: list[str] | None = None) -> str:
     """A column of names, then figures. A long table keeps its two ends."""
     if (hidden := len(rows) - _ROWS_SHOWN) > 0:
         gap = [f"({hidden} more)", *[""] * (len(header) - 1)]
         rows = [*rows[: _ROWS_SHOWN // 2], gap, *rows[-_ROWS_SHOWN // 2 :]]
-    return aligned([header, *rows], range(1, len(header)))
+    return aligned([*([above] if above else []), header, *rows], range(1, len(header)))
 
 
 def verdict(runs: Sequence[Measures]) -> str:

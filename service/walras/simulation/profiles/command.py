@@ -28,7 +28,7 @@ def configure(group: argparse._ActionsContainer) -> None:
     ):
         group.add_argument(flag, nargs="+", action="extend", metavar="PATTERN", help=meaning)
     for flag, meaning in (
-        ("--capacity", "of the cluster, as in cpu=64 memory=256Gi; a bare amount is for every resource"),
+        ("--capacity", "as in cpu=64 memory=256Gi; a bare amount is for every resource; also with --jobs"),
         ("--quota", "each tenant's share, in place of a capacity (default: the median amount measured)"),
         ("--step", "amounts are whole multiples of it; 0 is divisible (default: as in the service)"),
     ):

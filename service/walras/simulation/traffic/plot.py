@@ -39,7 +39,8 @@ def draw_study(path: Path, study: Study) -> Path:
         for name, ratios in recent.items():
             color, line, _ = _LOOKS[name]
             for place, course in (("gain", gain_of(ratios)), ("worst", np.nanmin(ratios, axis=1))):
-                axes[place].plot(days, percent(course), line, color=color, zorder=2 + (name == "walras"))
+                shown = days[window:], percent(course[window:])
+                axes[place].plot(*shown, line, color=color, zorder=2 + (name == "walras"))
         for name, title in (("gain", "Gain over static quotas"), ("worst", "The service that is worst off")):
             axes[name].set_title(f"{title}, {span}", loc="left")
             axes[name].set(ylabel="%", xlim=(0, days[-1]))

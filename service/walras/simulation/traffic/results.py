@@ -61,7 +61,7 @@ def describe_study(study: Study) -> str:
     return "\n\n".join(
         [
             f"Performance against static quotas after the first {learning}, "
-            f"as the mean of {counted(len(study.runs), 'run')}:",
+            f"in {counted(len(study.runs), 'run')}:",
             table(header, services),
             table(rows[0], rows[1:]),
             paragraphs([f"With these curves, {conclusion} Believe what holds for every --shape."]),
