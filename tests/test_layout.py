@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "insight": NUMERIC | {"formats"},
     "formats": set(),
     "store": NUMERIC | {"insight", "sqlalchemy"},
-    "engine": NUMERIC | {"insight", "formats", "store", "sqlalchemy.Connection"} | {"sqlalchemy"},
+    "engine": NUMERIC | {"insight", "formats", "store", "sqlalchemy.Connection"},
     "api": NUMERIC
     | {"insight", "formats", "store", "engine", "schedulers.exports", "sqlalchemy.Connection"}
     | HTTP,

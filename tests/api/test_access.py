@@ -12,33 +12,41 @@ from walras.store.schema import metadata
 POOL = "/v1/pools/{pool}"
 TENANT = POOL + "/tenants/{tenant}"
 OWN_READS = {f"{TENANT}/{what}" for what in ("allocation", "estimate", "explanation")}
+BODIES = {
+    "feedback": {"tenant": "a", "value": 1},
+    "demands": {"demands": {}},
+    "usage": {"usage": {}},
+    "enforcement": {"scheduler": "slurm", "state": "enforced"},
+}
 
 
 def allowed(method, path):
-    everyone = {"reader", "other reader", "tenant", "neighbour", "namesake"}
+    everyone = {"reader", "scheduler", "other reader", "other scheduler", "tenant", "neighbour", "namesake"}
     if path in ("/healthz", "/readyz"):
         return everyone | {"nobody", "stranger"}
     if path == "/v1/whoami":
         return everyone
     if path in ("/v1/pools", "/metrics"):
-        return {"reader", "other reader"}
+        return {"reader", "scheduler", "other reader", "other scheduler"}
     if path in (f"{POOL}/feedback", f"{TENANT}/demand"):
-        return {"tenant"}
+        return {"scheduler", "tenant"}
     if method == "get" and path.startswith(POOL):
-        return (
-            {"reader", "tenant"} if path in OWN_READS or path.startswith(f"{TENANT}/history/") else {"reader"}
-        )
-    return set()
+        is_own = path in OWN_READS or path.startswith(f"{TENANT}/history/")
+        return {"reader", "scheduler"} | ({"tenant"} if is_own else set())
+    return {"scheduler"} if path in (f"{POOL}/demands", f"{POOL}/usage", f"{POOL}/enforcement") else set()
 
 
 def test_every_route_with_every_role(http, new_pool):
     pool, elsewhere = new_pool(), new_pool()
+    ok(pool.patch("", {"risk": 0.1}))
     pool.epoch()
     tokens = {
         "nobody": "",
         "stranger": "walras_unknown",
         "reader": pool.token("reader")["token"],
         "other reader": elsewhere.token("reader")["token"],
+        "scheduler": pool.token("scheduler")["token"],
+        "other scheduler": elsewhere.token("scheduler")["token"],
         "tenant": pool.token("tenant", "a")["token"],
         "neighbour": pool.token("tenant", "b")["token"],
         "namesake": elsewhere.token("tenant", "a")["token"],
@@ -49,7 +57,7 @@ def test_every_route_with_every_role(http, new_pool):
     ]
     for method, path in sorted(routes, key=lambda route: route[0] == "delete"):
         url = path.format(pool=pool.name, tenant="a", number=1, id="none", target="kubernetes")
-        body = {"tenant": "a", "value": 1} if path.endswith("feedback") else {}
+        body = BODIES.get(path.rpartition("/")[2], {})
         for role, token in (tokens | {"admin": admin}).items():
             if method == "delete" and role == "admin":
                 url = url.replace(pool.name, "missing")

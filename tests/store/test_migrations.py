@@ -61,7 +61,7 @@ def test_a_populated_database_survives_a_failed_upgrade_and_a_good_one(
             epoch = pool.epoch()
             ok(pool.report("a", id=run))
     before = contents(database)
-    assert all(before.values())
+    assert all(before[table] for table in ("tenants", "tokens", "epochs", "state_chunks", "inbox", "reports"))
 
     config = migrations.alembic_config()
     scripts = ScriptDirectory.from_config(config)

@@ -6,6 +6,7 @@ from sqlalchemy import event, func, select, text, update
 
 from tests.support.service import PoolClient, amounts, linear, ok, refused, replica
 from walras.engine.cache import Cache
+from walras.engine.cached_store import States
 from walras.engine.pool_arrays import Models
 from walras.epoch import State
 from walras.errors import WalrasError
@@ -48,7 +49,7 @@ def test_states_read_back_exactly_and_only_changed_chunks_are_written(http, monk
 
             states.write_state(connection, pool, stored, new)
         with store.read() as connection:
-            stored = states.States(0).load(connection, pool)
+            stored = States(0).load(connection, pool)
         np.testing.assert_equal(asdict(stored), asdict(new))
         assert [each.dtype for each in stored.arrays.values()] == [each.dtype for each in new.arrays.values()]
     assert len(written[0]) > 35 and len(written[1]) <= 3
@@ -142,9 +143,10 @@ def test_sqlite_is_durable_and_says_when_it_is_full(tmp_path):
         assert len(ok(pool.get("/tenants"))["tenants"]) == 2
 
 
-def test_records_of_a_newer_format_are_refused():
+@pytest.mark.parametrize("format", [records.ALLOCATIONS, records.REPORTS, records.USAGE])
+def test_records_of_a_newer_format_are_refused(format):
     with pytest.raises(WalrasError, match="newer release"):
-        records.unpack(b"\x02" + records.pack(("cpu",), b"")[1:])
+        format.unpack(bytes([max(format.readers) + 1]) + format.pack(("cpu",), b"")[1:])
 
 
 def test_the_cache_drops_the_least_recently_used():

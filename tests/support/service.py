@@ -94,6 +94,9 @@ class PoolClient:
     def put(self, path, body, headers=None):
         return self.http.put(self.path + path, json=body, headers=headers)
 
+    def patch(self, path, body, headers=None):
+        return self.http.patch(self.path + path, json=body, headers=headers)
+
     def post(self, path, body=None, headers=None, **params):
         return self.http.post(self.path + path, json=body, params=params, headers=headers)
 

@@ -16,6 +16,7 @@ from walras.api.gateway import Gateway
 from walras.api.problems import problem
 from walras.api.routes import (
     allocations,
+    apply,
     audit,
     dashboard,
     demand,
@@ -29,6 +30,7 @@ from walras.api.routes import (
     overview,
     pools,
     probes,
+    sync_reports,
     tenants,
     tokens,
 )
@@ -40,11 +42,13 @@ from walras.store.errors import Code, Refusal
 ROUTERS = [
     pools.router,
     tenants.router,
+    apply.router,
     epochs.router,
     exports.router,
     allocations.router,
     feedback.router,
     demand.router,
+    sync_reports.router,
     estimates.router,
     explanations.router,
     overview.router,
@@ -56,7 +60,7 @@ ROUTERS = [
     probes.router,
 ]
 
-_METHODS: Sequence[str] = ("GET", "PUT", "POST", "DELETE")
+_METHODS: Sequence[str] = ("GET", "PUT", "PATCH", "POST", "DELETE")
 
 
 def create_app(service: Service) -> ASGIApp:

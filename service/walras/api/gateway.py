@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from walras.api.access import Access, authorize
+from walras.api.access import admit
 from walras.api.bodies import parse_json, read_body
 from walras.api.problems import problem, refused_body
 from walras.api.routes.allocations import get_allocation
@@ -24,7 +24,7 @@ _FEEDBACK = re.compile(f"/v1/pools/(?P<pool>{NAME})/feedback")
 _ALLOCATION = re.compile(f"/v1/pools/(?P<pool>{NAME})/tenants/(?P<tenant>{NAME})/allocation")
 _REQUEST_ID = re.compile(rb"[-A-Za-z0-9_.:]{1,64}")
 # Jobs, schedulers and probes repeat these all day: they are logged when they fail, or at level debug.
-_ROUTINE = {"post_feedback", "put_demand", "put_demands"}
+_ROUTINE = {"post_feedback", "put_demand", "put_demands", "put_usage", "put_enforcement"}
 
 
 class Gateway:
@@ -66,14 +66,13 @@ class Gateway:
         if scope["query_string"]:
             return None
         if scope["method"] == "GET" and (path := _ALLOCATION.fullmatch(scope["path"])):
-            endpoint, access = get_allocation.__name__, Access.READER_OR_TENANT
+            endpoint = get_allocation.__name__
         elif scope["method"] == "POST" and (path := _FEEDBACK.fullmatch(scope["path"])):
-            endpoint, access = post_feedback.__name__, Access.TENANT
+            endpoint = post_feedback.__name__
         else:
             return None
-        scope["walras.operation"] = endpoint
-        caller = scope["walras.caller"] = await self._service.tokens.identify(headers.get(b"authorization"))
-        authorize(caller, access, path.groupdict())
+        caller = await admit(self._service, scope, endpoint, path.groupdict())
+        assert caller  # neither route is public
         if scope["method"] == "GET":
             return await get_allocation(path["pool"], path["tenant"], self._service)
         body = await read_body(receive, headers.get(b"content-length"), caller)

@@ -6,8 +6,10 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
+from walras.api import patching
+from walras.api.access import RULES, Access
 from walras.api.problems import MEDIA_TYPE
-from walras.api.routing import Group, describe_callers
+from walras.api.routing import Group
 from walras.api.schemas.common import Problem
 from walras.store.errors import Code
 from walras.store.schema import Json
@@ -33,7 +35,6 @@ _GROUPS = {
     Group.REMOVAL: "For operators. These cannot be undone.",
     Group.POOL_REMOVAL: "For operators. This cannot be undone.",
 }
-_BY_METHOD = {"put": [Code.TOO_LARGE, Code.STORAGE_FULL], "post": [Code.TOO_LARGE, Code.STORAGE_FULL]}
 
 
 def install(api: FastAPI) -> None:
@@ -51,22 +52,37 @@ def _document(api: FastAPI) -> Json:
     )
     components = document["components"]
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for unused in ("HTTPValidationError", "ValidationError"):  # FastAPI's, in place of which there is Problem
+        del components["schemas"][unused]
     components["schemas"]["Problem"] = Problem.model_json_schema()
     # /docs follows the order of the paths, and the example token must be revoked before its tenant goes.
     paths = document["paths"]
     document["paths"] = {"/v1/tokens/{id}": paths["/v1/tokens/{id}"]} | paths
     for operations in paths.values():
         for method, operation in operations.items():
-            _complete(operation, _BY_METHOD.get(method, []))
+            _complete(operation, method)
     return document
 
 
-def _complete(operation: Json, codes: list[Code]) -> None:
-    operation["description"] += "\n\n" + describe_callers(operation["x-access"])
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-    for code in codes:
-        response = operation["responses"].setdefault(
-            str(code.status), {"description": "", "content": content}
-        )
-        response["description"] = f"{response['description']}\n\n`{code.label}`: {code.meaning}".strip()
+def _complete(operation: Json, method: str) -> None:
+    access = RULES[operation["operationId"]]
+    codes = [Code[name] for name in operation.pop("x-errors")]
+    operation |= {"x-access": access.label, "security": []}
+    operation["description"] += f"\n\n**For** {access.callers}."
+    if access is not Access.PUBLIC:
+        operation["security"] = [{"token": []}]
+        codes += [Code.UNAUTHENTICATED, Code.INVALID_INPUT, Code.DATABASE_UNAVAILABLE]
+        codes += [] if access is Access.ANY_TOKEN else [Code.FORBIDDEN]
+    if method in ("put", "patch", "post"):
+        codes += [Code.TOO_LARGE, Code.STORAGE_FULL]
+    if method == "patch":
+        body = operation["requestBody"]["content"]
+        body[patching.MEDIA_TYPE] = body["application/json"]
+    for status in {code.status for code in codes}:
+        operation["responses"][str(status)] = {
+            "description": "\n\n".join(
+                f"`{code.label}`: {code.meaning}" for code in codes if code.status == status
+            ),
+            "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+        }
     operation["responses"] = dict(sorted(operation["responses"].items()))

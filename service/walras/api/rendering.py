@@ -8,6 +8,8 @@ import orjson
 from starlette.responses import Response
 
 from walras.arrays import Floats
+from walras.engine.holds import without_hold
+from walras.engine.plans import Plan
 from walras.epoch.carry import former_rows
 from walras.formats.times import timestamp
 from walras.store.epochs import Allocations, EpochRow
@@ -17,7 +19,7 @@ from walras.store.schema import Json
 from walras.store.tenants import TenantRow
 
 LARGEST_EXACT = 2**53
-_ROW_FIELDS = ("tenant", "budget", "entitlement", "equilibrium", "amounts", *FLAGS)
+_ROW_FIELDS = ("tenant", "budget", "entitlement", "equilibrium", "amounts", *FLAGS, "unresponsive", "balance")
 
 
 def answer(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -32,11 +34,16 @@ def plain(amount: float) -> float:
 
 
 def pool_json(pool: PoolRow) -> Json:
-    return {"name": pool.name, **pool.config, "latest_epoch": pool.latest_epoch or None}
+    return {"name": pool.name, **without_hold(pool.config), "latest_epoch": pool.latest_epoch or None}
 
 
 def tenant_json(tenant: TenantRow) -> Json:
-    return {"name": tenant.name, **tenant.config, "demand": tenant.demand}
+    return {"name": tenant.name, **without_hold(tenant.config), "demand": tenant.demand}
+
+
+def outcome_json(plan: Plan) -> dict[str, int]:
+    created, updated = len(plan.created), len(plan.updated)
+    return {"created": created, "updated": updated, "unchanged": len(plan.sent) - created - updated}
 
 
 def epoch_json(epoch: EpochRow, rows: list[Json], next_cursor: str | None = None) -> Json:
@@ -58,27 +65,40 @@ def rows_json(allocations: Allocations) -> list[Json]:
         allocations.names,
         records["budgets"].tolist(),
         *(
-            _by_resource(allocations.resources, records[name])
+            by_resource(allocations.resources, records[name])
             for name in ("entitlement", "equilibrium", "amounts")
         ),
-        *(records[flag].tolist() for flag in FLAGS),
+        *(records[name].tolist() for name in (*FLAGS, "unresponsive", "balance")),
     )
-    return [dict(zip(_ROW_FIELDS, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows = [dict(zip(_ROW_FIELDS, row, strict=True)) for row in zip(*columns, strict=True)]
+    for name in ("load", "usage", "preference", "proposed"):
+        column = records[name]
+        finite = np.isfinite(column)
+        if len(known := np.flatnonzero(finite if column.ndim == 1 else finite.any(axis=1))):
+            values = (
+                column[known].tolist()
+                if column.ndim == 1
+                else by_resource(allocations.resources, column[known])
+            )
+            for place, value in zip(known.tolist(), values, strict=True):
+                rows[place][name] = value
+    return rows
 
 
 def rows_with_before(allocations: Allocations, before: Allocations | None) -> list[Json]:
     rows = [row | {"before": None} for row in rows_json(allocations)]
     if before is not None:
         amounts = realigned(before.records["amounts"], before.resources, allocations.resources)
-        present = _by_resource(allocations.resources, amounts)
+        present = by_resource(allocations.resources, amounts)
         places = former_rows(before.records["id"], allocations.records["id"])
         for row, place in zip(rows, places.tolist(), strict=True):
             row["before"] = present[place] if place >= 0 else None
     return rows
 
 
-def _by_resource(resources: tuple[str, ...], table: Floats) -> list[dict[str, float]]:
-    whole = (table == np.floor(table)) & (table <= LARGEST_EXACT)
+def by_resource(resources: tuple[str, ...], table: Floats) -> list[dict[str, float]]:
+    whole = (table == np.floor(table)) & (np.abs(table) <= LARGEST_EXACT)
     cells = table.astype(object)
     cells[whole] = table[whole].astype(np.int64)
+    cells[~np.isfinite(table)] = None
     return [dict(zip(resources, row, strict=True)) for row in cells.tolist()]

@@ -2,23 +2,22 @@
 
     router = new_router()
 
-    @router.get("/v1/pools/{pool}/things", **operation(Group.INSIGHT, Access.READER, Code.POOL_NOT_FOUND))
+    @router.get("/v1/pools/{pool}/things", **operation(Group.INSIGHT, Code.POOL_NOT_FOUND))
     def list_things(pool: PoolName, service: TheService) -> Response: ...
 
-The function's name is the operation id, and its docstring the description. A plain `def` runs in a thread.
+The function's name is the operation id, which needs a place in `access.RULES`. Its docstring is the
+description. A plain `def` runs in a thread.
 """
 
 from collections.abc import Callable, Coroutine
 from enum import StrEnum
-from itertools import groupby
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Depends, Path, Request, Response
 from fastapi.routing import APIRoute
 
-from walras.api.access import Access, authorize
+from walras.api.access import admit
 from walras.api.bodies import parse_json, read_body
-from walras.api.problems import MEDIA_TYPE
 from walras.api.schemas.common import NAME_PATTERN
 from walras.engine.service import Service
 from walras.store.audit import Actor
@@ -39,37 +38,13 @@ class Group(StrEnum):
     POOL_REMOVAL = "Removing pools"
 
 
-_CALLERS = {
-    Access.PUBLIC: "anyone, without a token",
-    Access.ANY_TOKEN: "any token",
-    Access.ADMIN: "admins",
-    Access.READER: "admins and the pool's readers",
-    Access.TENANT: "admins and the tenant itself",
-    Access.READER_OR_TENANT: "admins, the pool's readers and the tenant itself",
-}
-
-
-def operation(
-    group: Group, access: Access, *codes: Code, also: dict[int, Any] | None = None
-) -> dict[str, Any]:
+def operation(group: Group, *codes: Code, also: dict[int, Any] | None = None) -> dict[str, Any]:
     """A route decorator's arguments. `codes` are its own errors, and `also` its other answers."""
-    extra: dict[str, Any] = {"x-access": access.value, "security": []}
-    if access is not Access.PUBLIC:
-        extra["security"] = [{"token": []}]
-        codes += (Code.UNAUTHENTICATED, Code.INVALID_INPUT, Code.DATABASE_UNAVAILABLE)
-        codes += () if access is Access.ANY_TOKEN else (Code.FORBIDDEN,)
-    responses = {
-        status: {
-            "description": "\n\n".join(f"`{code.label}`: {code.meaning}" for code in same),
-            "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
-        }
-        for status, same in groupby(sorted(codes, key=lambda code: code.status), lambda code: code.status)
+    return {
+        "tags": [group.value],
+        "responses": also or {},
+        "openapi_extra": {"x-errors": [code.name for code in codes]},
     }
-    return {"tags": [group.value], "responses": responses | (also or {}), "openapi_extra": extra}
-
-
-def describe_callers(access: str) -> str:
-    return f"**For** {_CALLERS[Access(access)]}."
 
 
 def example(value: Any) -> Any:
@@ -112,20 +87,15 @@ class _JsonRequest(Request):
 
 
 class _GuardedRoute(APIRoute):
-    """Checks the token before it reads the body. A route that does not say who may call it is for admins."""
+    """Checks the token before it reads the body."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        access = Access((self.openapi_extra or {}).get("x-access", Access.ADMIN))
 
         async def guarded(request: Request) -> Response:
-            request.scope["walras.operation"] = self.name
-            service: Service = request.app.state.service
-            if access is Access.PUBLIC or (self.path == "/metrics" and service.settings.public_metrics):
+            caller = await admit(request.app.state.service, request.scope, self.name, request.path_params)
+            if caller is None:
                 return await handle(request)
-            authorization = request.headers.get("authorization", "").encode("latin-1")
-            caller = request.scope["walras.caller"] = await service.tokens.identify(authorization)
-            authorize(caller, access, request.path_params)
             if request.method != "GET":
                 self._refuse_unknown_parameters(request)
             return await handle(await _with_body(request, caller) if self.body_field else request)

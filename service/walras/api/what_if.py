@@ -13,7 +13,8 @@ from walras.api.schemas.epochs import WhatIf
 from walras.api.schemas.pools import PoolConfiguration
 from walras.api.schemas.tenants import TenantConfiguration
 from walras.engine.cached_store import Store
-from walras.engine.dry_run import Supposition, dry_run
+from walras.engine.dry_run import Scenario, dry_run
+from walras.engine.holds import without_hold
 from walras.engine.plans import Change
 from walras.store.epochs import EpochRow
 from walras.store.pools import PoolRow
@@ -22,22 +23,24 @@ from walras.store.tenants import find_tenants
 
 
 def preview(store: Store, pool: str, edits: WhatIf | None) -> Response:
-    result, before = dry_run(store, pool, partial(_supposition, edits) if edits else None)
+    result, before = dry_run(store, pool, partial(_scenario, edits) if edits else None)
     epoch = EpochRow(result.epoch.number, time.time(), result.summary)
     return answer(epoch_json(epoch, rows_with_before(result.allocations, before)))
 
 
-def _supposition(edits: WhatIf, connection: Connection, pool: PoolRow) -> Supposition:
+def _scenario(edits: WhatIf, connection: Connection, pool: PoolRow) -> Scenario:
     present = find_tenants(connection, pool, [edit.name for edit in edits.tenants])
     tenants = {}
     for position, edit in enumerate(edits.tenants):
-        fields = (present[edit.name].config if edit.name in present else {}) | (edit.model_extra or {})
+        fields = (without_hold(present[edit.name].config) if edit.name in present else {}) | (
+            edit.model_extra or {}
+        )
         try:
             tenants[edit.name] = TenantConfiguration.model_validate(fields).stored()
         except ValidationError as error:
             raise refused_body(error, "tenants", position) from None
     demands = {edit.name: edit.demand for edit in edits.tenants if edit.demand is not None}
-    return Supposition(Change(_merged_pool(pool.config, edits), tenants, edits.delete), demands)
+    return Scenario(Change(_merged_pool(without_hold(pool.config), edits), tenants, edits.delete), demands)
 
 
 def _merged_pool(config: Json, edits: WhatIf) -> Json:
@@ -46,6 +49,6 @@ def _merged_pool(config: Json, edits: WhatIf) -> Json:
         name: resources.get(name, {}) | fields for name, fields in edits.resources.items()
     }
     try:
-        return PoolConfiguration.model_validate(config | {"resources": resources}).stored()
+        return PoolConfiguration.model_validate(config | edits.pool | {"resources": resources}).stored()
     except ValidationError as error:
         raise refused_body(error) from None

@@ -53,6 +53,10 @@ class Client:
         """Create a pool or replace its configuration."""
         return self._call("PUT", pool_path(pool), configuration)
 
+    def patch_pool(self, pool: str, patch: Mapping[str, Any]) -> Json:
+        """Change the fields that `patch` names; None gives a field its default."""
+        return self._call("PATCH", pool_path(pool), patch)
+
     def delete_pool(self, pool: str) -> None:
         """Erase a pool with its tenants, its epochs and all that was learned."""
         self._transport.send("DELETE", pool_path(pool), patience=LARGE_POOL_PATIENCE)
@@ -64,6 +68,10 @@ class Client:
     def put_tenants(self, pool: str, tenants: Iterable[Mapping[str, Any]]) -> None:
         """Create or replace up to 10,000 tenants, each with its `name`: all or none."""
         self._transport.send("POST", pool_path(pool, "tenants"), {"tenants": list(tenants)})
+
+    def patch_tenant(self, pool: str, tenant: str, patch: Mapping[str, Any]) -> Json:
+        """Change the fields that `patch` names; None gives a field its default."""
+        return self._call("PATCH", pool_path(pool, "tenants", tenant), patch)
 
     def delete_tenant(self, pool: str, tenant: str) -> None:
         """Erase a tenant with its reports and all that was learned about it."""
@@ -78,6 +86,12 @@ class Client:
         remaining = iter(demands.items())
         while batch := dict(islice(remaining, MAX_BATCH)):
             self._transport.send("PUT", pool_path(pool, "demands"), {"demands": batch})
+
+    def set_usage(self, pool: str, usage: Mapping[str, Amounts]) -> None:
+        """Send one sample of what tenants really hold. Names that are no tenant's are passed over."""
+        remaining = iter(usage.items())
+        while batch := dict(islice(remaining, MAX_BATCH)):
+            self._transport.send("PUT", pool_path(pool, "usage"), {"usage": batch})
 
     def run_epoch(self, pool: str) -> Epoch:
         """Run one epoch now."""
@@ -125,9 +139,10 @@ class Client:
         epoch: int | None = None,
         used: Amounts | None = None,
         id: str | None = None,
+        load: float | None = None,
     ) -> Receipt:
-        """Post one measurement. Give an `id` if your own code may repeat the call."""
-        return self.report_many(pool, [make_report(tenant, value, epoch, used, id)])
+        """Post one measurement, with the `load` offered meanwhile. An `id` makes a repeat count once."""
+        return self.report_many(pool, [make_report(tenant, value, epoch, used, id, load)])
 
     def report_many(self, pool: str, reports: Iterable[Report]) -> Receipt:
         """Post measurements, each 10,000 all or none. Those without an `id` get one: a retry counts once."""
@@ -157,12 +172,21 @@ class Client:
         return first
 
 
-def make_report(tenant: str, value: float, epoch: int | None, used: Amounts | None, id: str | None) -> Report:
+def make_report(
+    tenant: str,
+    value: float,
+    epoch: int | None,
+    used: Amounts | None,
+    id: str | None,
+    load: float | None = None,
+) -> Report:
     report = Report(tenant=tenant, value=value, id=id or uuid.uuid4().hex)
     if epoch is not None:
         report["epoch"] = epoch
     if used:
         report["used"] = dict(used)
+    if load is not None:
+        report["load"] = load
     return report
 
 

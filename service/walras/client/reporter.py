@@ -82,14 +82,22 @@ class Reporter:
         return self._dropped
 
     def report(
-        self, value: float, *, epoch: int | None = None, used: Amounts | None = None, id: str | None = None
+        self,
+        value: float,
+        *,
+        epoch: int | None = None,
+        used: Amounts | None = None,
+        id: str | None = None,
+        load: float | None = None,
     ) -> None:
         """Queue one measurement; the arguments are those of Client.report."""
         try:
             if not math.isfinite(number := float(value)):
                 raise InputError(f"the value is {number}")
+            if load is not None and not 0 <= (load := float(load)) < math.inf:
+                raise InputError(f"the load is {load}")
             expires = time.monotonic() + _UNDATED_LIFETIME if epoch is None and not used else math.inf
-            self._enqueue(_Waiting(make_report(self._tenant, number, epoch, used, id), expires))
+            self._enqueue(_Waiting(make_report(self._tenant, number, epoch, used, id, load), expires))
         except Exception as error:
             self._drop(1, error)
 

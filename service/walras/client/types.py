@@ -17,6 +17,7 @@ class Report(TypedDict):
     epoch: NotRequired[int]
     id: NotRequired[str]
     used: NotRequired[Amounts]
+    load: NotRequired[float]
 
 
 class Receipt(TypedDict):
@@ -37,6 +38,12 @@ class Allocation(TypedDict):
     silent: bool
     guarded: bool
     pinned: bool
+    unresponsive: bool
+    balance: float
+    load: NotRequired[float]
+    usage: NotRequired[dict[str, float | None]]
+    preference: NotRequired[dict[str, float | None]]
+    proposed: NotRequired[dict[str, float]]
     epoch: NotRequired[int]
 
 

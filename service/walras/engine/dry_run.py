@@ -15,21 +15,19 @@ from walras.store.pools import PoolRow, get_pool
 from walras.store.tenants import list_tenants, no_such_tenant
 
 
-class Supposition(NamedTuple):
+class Scenario(NamedTuple):
     change: Change
     demands: Mapping[str, dict[str, float]]
 
 
 def dry_run(
-    store: Store, name: str, suppose: Callable[[Connection, PoolRow], Supposition] | None
+    store: Store, name: str, build: Callable[[Connection, PoolRow], Scenario] | None
 ) -> tuple[Computed, Allocations | None]:
     """The next epoch, and the latest one's rows if there is one."""
     with store.read() as connection:
         pool = get_pool(connection, name)
         model = (
-            _supposed(connection, pool, suppose(connection, pool))
-            if suppose
-            else store.model(connection, pool)
+            _model_of(connection, pool, build(connection, pool)) if build else store.model(connection, pool)
         )
         inputs = read_inputs(store, connection, model)
         before = (
@@ -38,16 +36,14 @@ def dry_run(
     return compute(inputs), before
 
 
-def _supposed(connection: Connection, pool: PoolRow, supposition: Supposition) -> Model:
-    plan = plan_change(connection, pool, supposition.change)
+def _model_of(connection: Connection, pool: PoolRow, scenario: Scenario) -> Model:
+    plan = plan_change(connection, pool, scenario.change)
     rows = {row.name: row for row in (*list_tenants(connection, pool), *plan.trimmed, *plan.sent)}
     for row in plan.deleted:
         del rows[row.name]
-    for name, demand in supposition.demands.items():
+    for name, demand in scenario.demands.items():
         if name not in rows:
             raise no_such_tenant(pool, name)
         check_demand(plan.after.config["resources"], name, demand)
         rows[name] = rows[name]._replace(demand=demand)
-    return Model(
-        plan.after, pool_of(plan.after.config), tenants_of(list(rows.values()), plan.after.resources)
-    )
+    return Model(plan.after, pool_of(plan.after.config), tenants_of(list(rows.values()), plan.after.config))

@@ -3,35 +3,27 @@
 A report is stored with the amounts that it measured, so that it outlives the epoch that it names.
 """
 
+import math
 import struct
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, LargeBinary, bindparam, insert, text
+from sqlalchemy import Connection
 
-from walras.engine.lookups import Held, Lookups
-from walras.engine.rules import check_bytes, check_known
+from walras.engine.lookups import Lookups, PublishedRow
+from walras.engine.rules import check_held
 from walras.store.epochs import oldest_epoch
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow, find_pools, no_such_pool
-from walras.store.records import REPORT_START, pack
-from walras.store.schema import inbox
+from walras.store.records import REPORT_START, Source
+from walras.store.report_ids import DIGEST, claim_ids
+from walras.store.reports import enqueue
 from walras.store.tenants import no_such_tenant
 
-Report = Mapping[str, Any]  # `tenant` and `value`, and perhaps `epoch`, `id` and `used`
-
-_DIGEST = 16
-# One statement and one parameter for any number of ids, in SQL that both engines take.
-_CLAIM_IDS = text(
-    f"""WITH RECURSIVE starts(at) AS (SELECT 1 UNION ALL SELECT at + {_DIGEST} FROM starts WHERE at < :last)
-    INSERT INTO report_ids (digest, received_at)
-    SELECT substr(:digests, at, {_DIGEST}), :now FROM starts WHERE true
-    ON CONFLICT DO NOTHING RETURNING digest"""
-).bindparams(bindparam("digests", type_=LargeBinary))
-_ENQUEUE = insert(inbox).inline()
+Report = Mapping[str, Any]  # `tenant` and `value`, and perhaps `epoch`, `id`, `used` and `load`
 
 
 class Submission(NamedTuple):
@@ -54,12 +46,12 @@ def take_in(connection: Connection, lookups: Lookups, batch: Sequence[Submission
     by_pool: dict[str, list[Report]] = defaultdict(list)
     for submission in batch:
         by_pool[submission.pool] += submission.reports
-    readers = {name: _Reader(connection, lookups, pool, by_pool[name]) for name, pool in pools.items()}
+    encoders = {name: _Encoder(connection, lookups, pool, by_pool[name]) for name, pool in pools.items()}
     checked = [
-        readers[name].entries(reports) if name in readers else no_such_pool(name) for name, reports in batch
+        encoders[name].entries(reports) if name in encoders else no_such_pool(name) for name, reports in batch
     ]
     valid = [entries for entries in checked if isinstance(entries, list)]
-    unseen = _claim(connection, {digest for entries in valid for digest, _ in entries if digest})
+    unseen = claim_ids(connection, {digest for entries in valid for digest, _ in entries if digest})
 
     records: dict[str, list[bytes]] = defaultdict(list)
     results: list[Receipt | Refusal] = []
@@ -72,21 +64,11 @@ def take_in(connection: Connection, lookups: Lookups, batch: Sequence[Submission
         results.append(Receipt(len(fresh), len(entries) - len(fresh)))
     for name, accepted in records.items():
         if accepted:
-            data = pack(pools[name].resources, b"".join(accepted))
-            connection.execute(_ENQUEUE, {"pool_id": pools[name].id, "data": data})
+            enqueue(connection, pools[name], b"".join(accepted))
     return results
 
 
-def _claim(connection: Connection, digests: Iterable[bytes]) -> dict[bytes, bool]:
-    """Record the digests, and return those that are new. Sorted, so that replicas cannot deadlock."""
-    joined = b"".join(sorted(digests))
-    if not joined:
-        return {}
-    values = {"digests": joined, "last": len(joined) - _DIGEST + 1, "now": int(time.time())}
-    return dict.fromkeys(connection.scalars(_CLAIM_IDS, values).all(), True)
-
-
-class _Reader:
+class _Encoder:
     """Turns one pool's reports into records."""
 
     def __init__(
@@ -128,22 +110,30 @@ class _Reader:
         tenant_id = self._ids.get(name)
         if tenant_id is None:
             raise no_such_tenant(self._pool, name)
+        source = Source.PUBLISHED
         if used := report.get("used"):
             amounts = self._with_used(used, name, tenant_id, number)
-            number = min(number, self._pool.latest_epoch)
+            number, source = min(number, self._pool.latest_epoch), Source.SETTLED
+        elif report.get("epoch") is None and self._awaits_first_epoch(name, tenant_id):
+            amounts, number, source = bytes(self._amounts.size), 0, Source.NONE_YET
         elif (held := self._held(name, tenant_id, number)).block.resources == self._resources:
             amounts = held.amounts
         else:
             amounts = self._with_used({}, name, tenant_id, number)
         digest = None
         if (id := report.get("id")) is not None:
-            digest = blake2b(f"{self._pool.id} {tenant_id} {id}".encode(), digest_size=_DIGEST).digest()
-        return _Entry(digest, REPORT_START.pack(tenant_id, number, report["value"], self._now) + amounts)
+            digest = blake2b(f"{self._pool.id} {tenant_id} {id}".encode(), digest_size=DIGEST).digest()
+        load = math.nan if report.get("load") is None else report["load"]
+        start = REPORT_START.pack(tenant_id, number, report["value"], self._now, load, source)
+        return _Entry(digest, start + amounts)
+
+    def _awaits_first_epoch(self, name: str, tenant_id: int) -> bool:
+        """Only in a timed pool: where epochs are run by request, the caller can run one first."""
+        held = self._rows.get(self._pool.latest_epoch, {}).get(name)
+        return self._pool.due_at is not None and (held is None or held.tenant_id != tenant_id)
 
     def _with_used(self, used: Mapping[str, float], name: str, tenant_id: int, number: int) -> bytes:
-        check_known(self._pool.config["resources"], "used", used)
-        for resource, amount in used.items():
-            check_bytes(f"used.{resource}", resource, amount)
+        check_held(self._pool.config["resources"], "used", used)
         if len(used) < len(self._resources):
             held = self._held(name, tenant_id, number)
             used = dict(zip(held.block.resources, memoryview(held.amounts).cast("d"), strict=True)) | dict(
@@ -151,7 +141,7 @@ class _Reader:
             )
         return self._amounts.pack(*[used.get(resource, 0.0) for resource in self._resources])
 
-    def _held(self, name: str, tenant_id: int, number: int) -> Held:
+    def _held(self, name: str, tenant_id: int, number: int) -> PublishedRow:
         rows = self._rows.get(number)
         if rows is not None and (held := rows.get(name)) and held.tenant_id == tenant_id:
             return held

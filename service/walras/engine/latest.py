@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from sqlalchemy import Connection
 
-from walras.engine.lookups import Held, Lookups
+from walras.engine.lookups import Lookups, PublishedRow
 from walras.store.epochs import Allocations
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow, find_pools, no_such_pool
@@ -49,7 +49,7 @@ def _of_pool(
     return {tenant: allocation(tenant) for tenant in tenants}
 
 
-def _render(wanted: list[Held], number: int, render: Render) -> None:
+def _render(wanted: list[PublishedRow], number: int, render: Render) -> None:
     """Those not yet rendered, together: several rows cost little more than one."""
     if new := [held for held in wanted if held.position not in held.rendered]:
         block, data = new[0].block, b"".join(held.block.records[held.position].tobytes() for held in new)

@@ -19,7 +19,7 @@ _BYTES_PER_NAME = 200
 _EPOCHS_KEPT = 3
 
 
-class Held(NamedTuple):
+class PublishedRow(NamedTuple):
     """One tenant's row in one epoch."""
 
     tenant_id: int
@@ -38,7 +38,7 @@ class _Roster:
 class Lookups:
     def __init__(self, capacity: int) -> None:
         self._rosters: Cache[_Roster] = Cache(capacity // 4)
-        self._epochs: Cache[dict[str, Held]] = Cache(capacity)
+        self._epochs: Cache[dict[str, PublishedRow]] = Cache(capacity)
 
     def ids(self, connection: Connection, pool: PoolRow, names: Iterable[str]) -> dict[str, int]:
         """A mapping that has those of `names` that exist."""
@@ -53,7 +53,7 @@ class Lookups:
 
     def rows(
         self, connection: Connection, pool: PoolRow, number: int, names: Iterable[str]
-    ) -> dict[str, Held]:
+    ) -> dict[str, PublishedRow]:
         """A mapping that has those of `names` that the epoch has. Compare the ids: names are used again."""
         rows = self._epochs.get((pool.id, number)) or {}
         searched = ""
@@ -74,15 +74,15 @@ class Lookups:
         if self._epochs.get((pool.id, number - 1)):
             self._keep(pool, number, _index(allocations), allocations)
 
-    def _keep(self, pool: PoolRow, number: int, rows: dict[str, Held], block: Allocations) -> None:
+    def _keep(self, pool: PoolRow, number: int, rows: dict[str, PublishedRow], block: Allocations) -> None:
         self._epochs.drop((pool.id, number - _EPOCHS_KEPT))
         self._epochs.put((pool.id, number), rows, len(rows) * (3 * block.records.itemsize + _BYTES_PER_NAME))
 
 
-def _index(block: Allocations) -> dict[str, Held]:
+def _index(block: Allocations) -> dict[str, PublishedRow]:
     amounts, size = block.records["amounts"].tobytes(), 8 * len(block.resources)
     rendered: dict[int, bytes] = {}
     return {
-        name: Held(id, amounts[i * size : (i + 1) * size], block, i, rendered)
+        name: PublishedRow(id, amounts[i * size : (i + 1) * size], block, i, rendered)
         for i, (name, id) in enumerate(zip(block.names, block.records["id"].tolist(), strict=True))
     }

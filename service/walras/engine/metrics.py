@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Iterator
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from walras.engine.cached_store import Store
+from walras.epoch.types import Status
+from walras.store.enforcement import EnforcementRow, all_enforcement
 from walras.store.epochs import EpochRow, latest_epochs
 from walras.store.errors import Refusal
 from walras.store.pools import PoolRow, list_pools
 
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
-_STATUSES = ("solved", "warmup", "paused", "fallback")
 # Read from the database at each scrape, so every replica tells the same.
 _POOL_GAUGES = {
     "epoch_number": "The number of the latest epoch.",
@@ -27,6 +29,19 @@ _POOL_GAUGES = {
     "tenants": "Tenants in the pool.",
     "silent_tenants": "Learning tenants without recent reports.",
     "guarded_tenants": "Tenants whose floor the guard has raised.",
+    "unresponsive_tenants": "Tenants whose reports do not depend on their amounts.",
+    "worse_off_tenants": "Tenants that measurably do worse than with their own quota.",
+    "worse_off_by_chance": "How many of those noise alone would give.",
+    "gain_ratio": "Performance over that with static quotas, as the geometric mean of the tenants'.",
+    "gain_low_ratio": "The lower end of its 90% interval.",
+    "gain_high_ratio": "The upper end of its 90% interval.",
+    "worst_gain_ratio": "The least gain of any tenant.",
+    "paused": "1 if the pool is paused.",
+    "observing": "1 if the pool only observes.",
+    "sync_age_seconds": "Time since a scheduler last reported on the pool.",
+    "sync_interval_seconds": "The most time that it means to leave between passes.",
+    "enforcement_age_seconds": "Time since a scheduler last enforced the amounts.",
+    "blocking_findings": "What the scheduler last found that keeps amounts from being in force.",
 }
 _RESOURCE_GAUGES = {
     "price": ("prices", "Price per unit; the whole pool is worth 1."),
@@ -62,7 +77,7 @@ class Metrics:
         )
         self.accepted, self.duplicates = self.reports.labels("accepted"), self.reports.labels("duplicate")
         self._series: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
-        for status in _STATUSES:
+        for status in get_args(Status):
             self.epochs.labels(status)
 
     def observe_request(self, operation: str, status: int, seconds: float) -> None:
@@ -87,13 +102,17 @@ class _Pools:
         try:
             with self._store.read() as connection:
                 pools, epochs = list_pools(connection, only=self._only), latest_epochs(connection)
+                passes = all_enforcement(connection)
         except Refusal:
-            pools, epochs, up = [], {}, False
+            pools, epochs, passes, up = [], {}, {}, False
         else:
             up = True
         yield GaugeMetricFamily("walras_database_up", "1 if the database answers.", up)
 
-        values = {pool.name: _values(pool, epochs.get(pool.id)) for pool in pools}
+        values = {
+            pool.name: _values(pool, epochs.get(pool.id)) | _enforcement(passes.get(pool.id))
+            for pool in pools
+        }
         for name, meaning in _POOL_GAUGES.items():
             gauge = GaugeMetricFamily(f"walras_{name}", meaning, labels=["pool"])
             for pool_name, known in values.items():
@@ -115,10 +134,12 @@ def _values(pool: PoolRow, epoch: EpochRow | None) -> dict[str, float | None]:
         "epoch_interval_seconds": pool.config["epoch_seconds"],
         "epoch_overdue_seconds": pool.due_at and max(now - pool.due_at, 0),
         "tenants": pool.tenant_count,
+        "paused": pool.config["paused"],
+        "observing": pool.config.get("observe", False),
     }
     if epoch is None:
         return values
-    summary = epoch.summary
+    summary, gain = epoch.summary, epoch.summary["gain"]
     return values | {
         "epoch_age_seconds": now - epoch.created_at,
         "epoch_compute_seconds": summary["seconds"],
@@ -128,4 +149,22 @@ def _values(pool: PoolRow, epoch: EpochRow | None) -> dict[str, float | None]:
         "epoch_reports": summary["reports"],
         "silent_tenants": summary["silent"],
         "guarded_tenants": summary["guarded"],
+        "unresponsive_tenants": summary.get("unresponsive", 0),
+        "worse_off_tenants": gain["verdicts"]["worse"],
+        "worse_off_by_chance": gain["worse_by_chance"],
+        "gain_ratio": gain["value"],
+        "gain_low_ratio": gain["low"],
+        "gain_high_ratio": gain["high"],
+        "worst_gain_ratio": gain["worst"],
+    }
+
+
+def _enforcement(row: EnforcementRow | None) -> dict[str, float | None]:
+    if row is None:
+        return {}
+    return {
+        "sync_age_seconds": time.time() - row.at,
+        "sync_interval_seconds": row.report["interval"],
+        "enforcement_age_seconds": row.enforced_at and time.time() - row.enforced_at,
+        "blocking_findings": sum(finding["blocking"] for finding in row.report["findings"]),
     }

@@ -1,23 +1,19 @@
-"""Every change of configuration takes one path: plan it against the locked pool, then commit the plan."""
+"""Every change of configuration takes one path: it is planned against the locked pool, then committed."""
 
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, delete, exc, insert, select, update
+from sqlalchemy import Connection
 
 from walras.engine import rules
+from walras.engine.holds import with_stop
 from walras.engine.pool_arrays import tenants_of
 from walras.learning.paper.model import require_learnable
-from walras.store.audit import Actor, record
-from walras.store.database import Clock, in_batches
 from walras.store.errors import Code, Refusal
-from walras.store.pools import PoolRow, get_pool, no_such_pool
-from walras.store.schema import Json, pools, tenants, tokens
-from walras.store.tenants import TenantRow, find_tenants, list_tenants, no_such_tenant, rewrite_tenants
-
-# The audit trail holds the configurations of a change up to this many tenants, and only names beyond.
-_AUDITED_IN_FULL = 20
+from walras.store.pools import PoolRow, no_such_pool
+from walras.store.schema import Json
+from walras.store.tenants import TenantRow, find_tenants, list_tenants, no_such_tenant
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,8 @@ class Change:
     pool: Json | None = None  # a whole configuration; a seed of None keeps the pool's
     tenants: Mapping[str, Json] = field(default_factory=dict)
     delete: Sequence[str] = ()
+    hold: bool = False  # the pause or the pins that it makes: see `holds`
+    compare: bool = False  # the plan is to list the tenants that it leaves alone
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,10 @@ class Plan:
     sent: list[TenantRow]  # the change's tenants as they will be, changed or not
     created: Sequence[TenantRow] = ()
     updated: Sequence[TenantRow] = ()
+    replaced: Sequence[TenantRow] = ()  # the updated ones, as they were
     deleted: Sequence[TenantRow] = ()
     trimmed: Sequence[TenantRow] = ()  # their demand named a resource that leaves the pool
+    bystanders: Sequence[TenantRow] | None = None  # if the change asked to compare
 
     @property
     def is_new(self) -> bool:
@@ -46,26 +46,9 @@ class Plan:
         return self.before.config != self.after.config
 
 
-def unborn_pool(name: str) -> PoolRow:
-    """What a pool is before its first configuration."""
-    return PoolRow(0, name, {"resources": {}}, 0, 0, 0, 0, {}, 0, None, 0.0)
-
-
-def lock_or_create_pool(connection: Connection, name: str) -> PoolRow:
-    """For a pool that was not found. Another replica may be creating it at this moment."""
-    values = unborn_pool(name)._asdict()
-    del values["id"]
-    try:
-        with connection.begin_nested():
-            connection.execute(insert(pools), values)
-    except exc.IntegrityError:
-        pass
-    return get_pool(connection, name, lock=True)
-
-
 def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
     """Validate the change as a whole, and write nothing."""
-    config = _pool_config(pool, change.pool)
+    config = _pool_config(pool, change)
     resources = config["resources"]
     for name, tenant in change.tenants.items():
         rules.check_written_tenant(resources, name, tenant)
@@ -74,20 +57,27 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
         if name not in former:
             raise no_such_tenant(pool, name)
 
+    configs = {
+        name: with_stop(tenant, former[name].config if name in former else {}, "pinned", change.hold)
+        for name, tenant in change.tenants.items()
+    }
     version, revision = pool.version + 1, pool.revision + 1
     deleted = [former[name] for name in change.delete]
     created = [
-        TenantRow(pool.id, id, name, change.tenants[name], {}, version, revision)
+        TenantRow(pool.id, id, name, configs[name], {}, version, revision)
         for id, name in enumerate(sorted(change.tenants.keys() - former.keys()), pool.last_tenant_id + 1)
     ]
     updated = [
-        _trimmed(row, resources, revision)._replace(config=change.tenants[name], version=version)
+        _trimmed(row, resources, revision)._replace(config=configs[name], version=version)
         for name, row in former.items()
-        if change.tenants.get(name, row.config) != row.config
+        if configs.get(name, row.config) != row.config
     ]
-    trimmed = _check_bystanders(connection, pool, resources, {row.name for row in updated + deleted})
+    touched = {row.name for row in updated + deleted}
+    trimmed = _check_bystanders(connection, pool, resources, touched)
+    bystanders = _others(connection, pool, touched) if change.compare else None
 
-    gone = [former[row.name].config for row in updated + deleted]
+    replaced = [former[row.name] for row in updated]
+    gone = [row.config for row in replaced + deleted]
     promised = rules.promises(pool.promised, gone, [row.config for row in created + updated])
     rules.check_promises(resources, pool.promised, promised)
     count = pool.tenant_count + len(created) - len(deleted)
@@ -96,45 +86,20 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
     rows = former | {row.name: row for row in created + updated + trimmed}
     sent = [rows[name] for name in change.tenants]
     if config["learner"] == "paper":
-        _check_learnable(connection, pool, change, sent, tuple(resources))
+        _check_learnable(connection, pool, change, sent, config)
     if config == pool.config and not (created or updated or deleted):
-        return Plan(pool, pool, sent)
+        return Plan(pool, pool, sent, bystanders=bystanders)
     after = pool._replace(config=config, version=version, revision=revision, promised=promised)
     after = after._replace(tenant_count=count, last_tenant_id=pool.last_tenant_id + len(created))
-    return Plan(pool, after, sent, created, updated, deleted, trimmed)
+    return Plan(pool, after, sent, created, updated, replaced, deleted, trimmed, bystanders)
 
 
-def commit_plan(connection: Connection, plan: Plan, actor: Actor) -> None:
-    pool = plan.after
-    if pool.version == plan.before.version:
-        return
-    values = pool._asdict()
-    del values["id"], values["name"]
-    seconds = pool.config["epoch_seconds"]
-    if seconds != plan.before.config.get("epoch_seconds"):
-        due_at = None if seconds is None else connection.execute(select(Clock())).scalar_one() + seconds
-        values |= {"due_at": due_at, "leased_until": 0.0}
-    connection.execute(update(pools).where(pools.c.id == pool.id), values)
-    for ids in in_batches(row.id for row in plan.deleted):
-        connection.execute(delete(tenants).where(tenants.c.pool_id == pool.id, tenants.c.id.in_(ids)))
-    for rows in in_batches(plan.created):
-        connection.execute(insert(tenants), [row._asdict() for row in rows])
-    rewrite_tenants(connection, [*plan.updated, *plan.trimmed])
-    _audit(connection, plan, actor)
-
-
-def delete_pool(connection: Connection, pool: PoolRow, actor: Actor) -> None:
-    """Free the name and revoke the tokens at once. `retention.purge_pool` erases the rest, bit by bit."""
-    connection.execute(update(pools).where(pools.c.id == pool.id).values(name=None, due_at=None))
-    connection.execute(delete(tokens).where(tokens.c.pool_id == pool.id))
-    record(connection, actor, "pool.delete", pool.name, {})
-
-
-def _pool_config(pool: PoolRow, config: Json | None) -> Json:
-    if config is None:
+def _pool_config(pool: PoolRow, change: Change) -> Json:
+    if change.pool is None:
         if pool.version == 0:
             raise no_such_pool(pool.name)
         return pool.config
+    config = with_stop(change.pool, pool.config, "paused", change.hold)
     rules.check_resources(config["resources"])
     if config["seed"] is None:
         config = config | {"seed": pool.config.get("seed", secrets.randbits(48))}
@@ -147,44 +112,36 @@ def _check_bystanders(
 ) -> list[TenantRow]:
     """Tenants that the change leaves alone must still fit. Returns those whose demand must be trimmed."""
     if all(
-        name in resources and resources[name]["step"] == old["step"]
+        name in resources and all(resources[name].get(field) == old.get(field) for field in ("step", "group"))
         for name, old in pool.config["resources"].items()
     ):
         return []
-    bystanders = [row for row in list_tenants(connection, pool) if row.name not in touched]
+    bystanders = _others(connection, pool, touched)
     for row in bystanders:
         try:
             rules.check_tenant(resources, row.name, row.config)
         except Refusal as refusal:
             detail = f"resources: change this tenant first, or after this change {refusal.detail}"
             raise Refusal(Code.RESOURCE_IN_USE, detail) from None
-    stale = [row for row in bystanders if not row.demand.keys() <= resources.keys()]
+    known = rules.with_groups(resources).keys()
+    stale = [row for row in bystanders if not row.demand.keys() <= known]
     return [_trimmed(row, resources, pool.revision + 1) for row in stale]
 
 
 def _check_learnable(
-    connection: Connection, pool: PoolRow, change: Change, rows: list[TenantRow], resources: tuple[str, ...]
+    connection: Connection, pool: PoolRow, change: Change, rows: list[TenantRow], config: Json
 ) -> None:
     if pool.config.get("learner") != "paper":
-        touched = {*change.tenants, *change.delete}
-        rows = rows + [row for row in list_tenants(connection, pool) if row.name not in touched]
-    arrays = tenants_of([row._replace(demand={}) for row in rows], resources)
+        rows = rows + _others(connection, pool, {*change.tenants, *change.delete})
+    arrays = tenants_of([row._replace(demand={}) for row in rows], config)
     require_learnable(arrays.names, arrays.family, arrays.rho, arrays.learning)
 
 
+def _others(connection: Connection, pool: PoolRow, names: set[str]) -> list[TenantRow]:
+    return [row for row in list_tenants(connection, pool) if row.name not in names]
+
+
 def _trimmed(row: TenantRow, resources: Json, revision: int) -> TenantRow:
-    demand = {name: amount for name, amount in row.demand.items() if name in resources}
+    known = rules.with_groups(resources) if row.demand else {}
+    demand = {name: amount for name, amount in row.demand.items() if name in known}
     return row._replace(demand=demand, revision=revision)
-
-
-def _audit(connection: Connection, plan: Plan, actor: Actor) -> None:
-    name = plan.after.name
-    if plan.changes_pool:
-        action = "pool.create" if plan.is_new else "pool.update"
-        record(connection, actor, action, name, {"configuration": plan.after.config})
-    for verb, rows in (("create", plan.created), ("update", plan.updated), ("delete", plan.deleted)):
-        detail: Json = {"tenants": sorted(row.name for row in rows)}
-        if len(rows) <= _AUDITED_IN_FULL:
-            detail["configurations"] = {row.name: row.config for row in rows}
-        if rows:
-            record(connection, actor, f"tenant.{verb}", name, detail)

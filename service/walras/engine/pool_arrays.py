@@ -11,13 +11,25 @@ from sqlalchemy import Connection
 
 from walras.arrays import Mask
 from walras.engine.cache import Cache
+from walras.engine.rules import groups_of
 from walras.epoch import Pool, Tenants
+from walras.epoch.types import DEFAULT_RISK
 from walras.learning.paper.settings import PaperSettings
 from walras.market.utilities import Family
 from walras.store.pools import PoolRow
 from walras.store.schema import Json
 from walras.store.tenants import TenantRow, no_such_tenant, tenant_ids, tenants_changed_since
 
+_SETTINGS = (
+    "seed",
+    "learner",
+    "max_movement",
+    "silent_after",
+    "paused",
+    "observe",
+    "credit_epochs",
+    "lending",
+)
 _ARRAYS = [field.name for field in fields(Tenants) if field.name != "names"]
 
 
@@ -43,14 +55,14 @@ class Models:
     def load(self, connection: Connection, row: PoolRow) -> Model:
         """`row` must come from the same snapshot."""
         known = self._cache.get(row.id)
-        if known is None or known.row.revision > row.revision or known.pool.resources != row.resources:
-            tenants = tenants_of(tenants_changed_since(connection, row, 0), row.resources)
+        if known is None or known.row.revision > row.revision or _layout(known.row) != _layout(row):
+            tenants = tenants_of(tenants_changed_since(connection, row, 0), row.config)
         elif known.row.revision < row.revision:
             tenants = _refreshed(connection, row, known)
         else:
             return replace(known, row=row)
         model = Model(row, pool_of(row.config), tenants)
-        self._cache.put(row.id, model, 4096 + len(tenants.names) * (120 + 48 * len(row.resources)))
+        self._cache.put(row.id, model, 4096 + len(tenants.names) * (160 + 56 * len(row.resources)))
         return model
 
     def forget(self, pool_id: int) -> None:
@@ -61,45 +73,64 @@ def pool_of(config: Json) -> Pool:
     def column(field: str) -> NDArray[np.float64]:
         return np.array([resource[field] or 0 for resource in config["resources"].values()], float)
 
-    settings = {name: config[name] for name in ("seed", "learner", "max_movement", "silent_after", "paused")}
+    settings = {name: config[name] for name in _SETTINGS if config.get(name) is not None}
+    columns = {name: j for j, name in enumerate(config["resources"])}
+    groups = groups_of(config["resources"]).values()
     return Pool(
         tuple(config["resources"]),
         column("capacity"),
         column("unit"),
         column("step"),
         paper=PaperSettings(**config["paper"]),
+        groups=tuple(tuple(columns[name] for name in members) for members in groups),
         **settings,
     )
 
 
-def tenants_of(rows: Sequence[TenantRow], resources: tuple[str, ...]) -> Tenants:
+def tenants_of(rows: Sequence[TenantRow], pool: Json) -> Tenants:
+    """`pool` is the pool's configuration."""
+    resources = tuple(pool["resources"])
+    groups = {name: g for g, name in enumerate(groups_of(pool["resources"]))}
     rows = sorted(rows, key=lambda row: row.name)
-    tenants = Tenants.default(tuple(row.name for row in rows), len(resources))
+    tenants = Tenants.default(tuple(row.name for row in rows), len(resources), len(groups))
     columns = {name: j for j, name in enumerate(resources)}
     for i, row in enumerate(rows):
         config, utility = row.config, row.config["utility"]
         tenants.ids[i] = row.id
         tenants.weight[i] = config["weight"]
         tenants.minimize[i] = config["goal"] == "minimize"
-        tenants.pinned[i] = config["pinned"]
+        tenants.pinned[i] = bool(config["pinned"])
+        tenants.risk[i] = config.get("risk", pool.get("risk", DEFAULT_RISK))
         tenants.family[i] = Family[utility["family"].upper()]
         tenants.rho[i] = utility.get("rho", 1)
         f = utility.get("f", {})
         for table, amounts in (
             (tenants.endowment, config["endowment"]),
             (tenants.minimum, config["minimum"]),
-            (tenants.limit, config["limit"]),
-            (tenants.demand, row.demand),
             (tenants.theta, utility.get("theta", {})),
             (tenants.f, f if isinstance(f, dict) else dict.fromkeys(resources, f)),
         ):
             for resource, amount in amounts.items():
                 table[i, columns[resource]] = amount
+        for table, of_groups, caps in (
+            (tenants.limit, tenants.group_limit, config["limit"]),
+            (tenants.demand, tenants.group_demand, row.demand),
+        ):
+            for name, amount in caps.items():
+                if name in groups:
+                    of_groups[i, groups[name]] = amount
+                else:
+                    table[i, columns[name]] = amount
     return tenants
 
 
+def _layout(row: PoolRow) -> object:
+    """What every tenant's arrays depend on."""
+    return row.resources, list(groups_of(row.config["resources"])), row.config.get("risk")
+
+
 def _refreshed(connection: Connection, row: PoolRow, known: Model) -> Tenants:
-    changed = tenants_of(tenants_changed_since(connection, row, known.row.revision), row.resources)
+    changed = tenants_of(tenants_changed_since(connection, row, known.row.revision), row.config)
     kept = ~np.isin(known.tenants.ids, changed.ids)
     if kept.sum() + len(changed.names) != row.tenant_count:
         kept &= np.isin(known.tenants.ids, list(tenant_ids(connection, row).values()))

@@ -16,6 +16,7 @@ MAX_TENANTS = 100_000
 MAX_RESOURCES = 64
 MAX_BATCH = 10_000
 MEMORY = "memory"
+MOST_USED = 100  # times the capacity: a past measurement may come from a larger cluster
 _MOST_STEPS = 2**53  # past this, floating point cannot tell neighbouring multiples apart
 
 
@@ -23,6 +24,10 @@ def check_resources(resources: Json) -> None:
     for name, resource in resources.items():
         capacity, step = resource["capacity"], resource["step"]
         _check_whole_step(f"resources.{name}.capacity", name, capacity, step)
+        if resource.get("group") in resources:
+            raise invalid(
+                f"resources.{name}.group", f"{resource['group']!r} is a resource's name; take another"
+            )
         check_bytes(f"resources.{name}.unit", name, resource["unit"])
         if step and name == MEMORY and step != int(step):
             raise invalid(
@@ -37,15 +42,14 @@ def check_resources(resources: Json) -> None:
 def check_tenant(resources: Json, name: str, config: Json) -> None:
     """What every tenant must satisfy, at all times."""
     tenant = f"tenant {name!r}"
-    for field in ("endowment", "minimum", "limit"):
+    for field in ("endowment", "minimum"):
         check_known(resources, f"{tenant}: {field}", config[field])
     for field in ("theta", "f"):
         if isinstance(per_resource := config["utility"].get(field), dict):
             check_known(resources, f"{tenant}: utility.{field}", per_resource)
     for resource, amount in config["endowment"].items():
         check_bytes(f"{tenant}: endowment.{resource}", resource, amount)
-    for resource, amount in config["limit"].items():
-        _check_whole_step(f"{tenant}: limit.{resource}", resource, amount, resources[resource]["step"])
+    _check_caps(resources, f"{tenant}: limit", config["limit"])
     for resource, amount in config["minimum"].items():
         _check_multiple(f"{tenant}: minimum.{resource}", resource, amount, resources[resource]["step"])
 
@@ -61,14 +65,52 @@ def check_written_tenant(resources: Json, name: str, config: Json) -> None:
 
 
 def check_demand(resources: Json, name: str, demand: Mapping[str, float]) -> None:
-    check_known(resources, f"tenant {name!r}: demand", demand)
-    for resource, amount in demand.items():
-        field = f"tenant {name!r}: demand.{resource}"
-        _check_whole_step(field, resource, amount, resources[resource]["step"])
+    _check_caps(resources, f"tenant {name!r}: demand", demand)
+
+
+def check_held(resources: Json, field: str, amounts: Mapping[str, float]) -> None:
+    """For what a job or a scheduler says that a tenant holds."""
+    check_known(resources, field, amounts)
+    for name, amount in amounts.items():
+        check_bytes(f"{field}.{name}", name, amount)
+        if 0 < (capacity := resources[name]["capacity"]) * MOST_USED < amount:
+            raise invalid(
+                f"{field}.{name}",
+                f"{_shown(name, amount)} is over {MOST_USED} times the pool's capacity of "
+                f"{_shown(name, capacity)}; is it in the pool's unit?",
+            )
+
+
+def groups_of(resources: Json) -> dict[str, list[str]]:
+    """The members of each group, in the pool's order."""
+    groups: dict[str, list[str]] = {}
+    for name, resource in resources.items():
+        if "group" in resource:
+            groups.setdefault(resource["group"], []).append(name)
+    return groups
+
+
+def with_groups(resources: Json) -> Json:
+    """All that a limit or a demand may name. A group has the finest `step` of its members."""
+    return resources | {
+        group: {"step": min(resources[name]["step"] or 0 for name in members)}
+        for group, members in groups_of(resources).items()
+    }
+
+
+def _check_caps(resources: Json, field: str, caps: Mapping[str, float]) -> None:
+    known = resources if caps.keys() <= resources.keys() else with_groups(resources)
+    check_known(known, field, caps)
+    for name, amount in caps.items():
+        _check_whole_step(f"{field}.{name}", name, amount, known[name]["step"])
 
 
 def check_known(resources: Json, field: str, names: Iterable[str]) -> None:
     for name in names:
+        if members := name not in resources and groups_of(resources).get(name):
+            raise invalid(
+                f"{field}.{name}", f"only a limit or a demand may name a group; name {', '.join(members)}"
+            )
         if name not in resources:
             raise invalid(f"{field}.{name}", f"the pool has no such resource; it has {', '.join(resources)}")
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from threading import Thread
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
@@ -21,7 +22,8 @@ REQUEST_THREADS = 8
 
 
 class EpochRunner:
-    def __init__(self, store: Store, metrics: Metrics, timer_threads: int) -> None:
+    def __init__(self, store: Store, metrics: Metrics, timer_threads: int, warming_up: Thread) -> None:
+        self._warming_up = warming_up
         self._store = store
         self._metrics = metrics
         # Apart, so that a flood of dry runs cannot starve the timers.
@@ -31,6 +33,7 @@ class EpochRunner:
         self._published: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
 
     async def run(self, pool: str, key: str | None = None, tick: Tick | None = None) -> Published | None:
+        self._mention_compilation(pool)
         threads = self._for_timers if tick else self._for_requests
         async with self._turns.setdefault(pool, asyncio.Lock()):
             published = await asyncio.wrap_future(threads.submit(self._run, pool, key, tick))
@@ -40,6 +43,7 @@ class EpochRunner:
 
     async def compute(self, work: Callable[[], T]) -> T:
         """For markets that are solved and not stored."""
+        self._mention_compilation()
         return await asyncio.wrap_future(self._for_requests.submit(work))
 
     async def wait(self, pool: str, seconds: float) -> None:
@@ -52,6 +56,11 @@ class EpochRunner:
     def close(self) -> None:
         for threads in (self._for_requests, self._for_timers):
             threads.shutdown(cancel_futures=True)
+
+    def _mention_compilation(self, pool: str | None = None) -> None:
+        if self._warming_up.is_alive():
+            message = "an epoch waits for the numeric kernels, which a first start compiles in about a minute"
+            event(logging.INFO, message, pool=pool)
 
     def _run(self, pool: str, key: str | None, tick: Tick | None) -> Published | None:
         started = time.perf_counter()

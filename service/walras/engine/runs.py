@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, update
+from sqlalchemy import Connection
 
 from walras.engine.cached_store import Store
 from walras.engine.pool_arrays import Model
+from walras.engine.samples import with_usage
 from walras.epoch import Epoch, Reports, needs_history, step
 from walras.store import epochs, reports, timers
 from walras.store.epochs import Allocations, EpochRow
-from walras.store.pools import PoolRow, find_pool, get_pool
+from walras.store.pools import PoolRow, find_pool, get_pool, update_pool
 from walras.store.retention import prune
-from walras.store.schema import Json, pools
+from walras.store.schema import Json
 from walras.store.states import StoredState, write_state
 from walras.store.timers import Tick
 
@@ -22,7 +23,6 @@ from walras.store.timers import Tick
 RECOMPUTATIONS = 2
 _OVERTAKEN = "configuration or demand changed while this epoch was computed; the next epoch takes that in"
 _BACKLOG = "more reports were waiting than one epoch takes; the next epochs learn the rest"
-_ADVANCE = update(pools).where(pools.c.id == bindparam("pool"))
 
 
 class Published(NamedTuple):
@@ -53,6 +53,7 @@ def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
     stored = store.state(connection, pool)
     pending = reports.read_pending(connection, pool)
     pending = replace(pending, records=reports.of_present_tenants(pending.records, tenants))
+    model = with_usage(connection, model, pending.records)
     refitted = tenants.ids[needs_history(model.pool, tenants, stored.state)]
     history = None
     if len(refitted):
@@ -107,7 +108,7 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             reports.file_reports(connection, pool, epoch.number, inputs.pending.inbox_ids, buckets)
             write_state(connection, pool, inputs.stored, result.stored)
             prune(connection, now, epoch.number, store.retention)
-            connection.execute(_ADVANCE, {"pool": pool.id, "latest_epoch": epoch.number})
+            update_pool(connection, pool, latest_epoch=epoch.number)
             if tick:
                 timers.mark_served(connection, now)
         store.states.remember(pool, result.stored)

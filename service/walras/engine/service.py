@@ -39,12 +39,14 @@ class Service:
         self.metrics = Metrics()
         self.tokens = Authenticator(database, settings.admin_token)
         self.report_limit = RateLimiter(settings.report_rate, max(settings.report_rate, MAX_BATCH))
-        self.runner = EpochRunner(self.store, self.metrics, settings.epoch_workers + MOST_SLOW)
+        self.warming_up = threading.Thread(target=warm_up, name="warm-up", daemon=True)
+        self.runner = EpochRunner(
+            self.store, self.metrics, settings.epoch_workers + MOST_SLOW, self.warming_up
+        )
         self.timer = Timer(database, self.runner, self.metrics, settings.epoch_workers)
         self.reports: Batcher[Submission, Receipt] = Batcher("reports", self._take_in, COMMIT_DELAY_SECONDS)
         self.allocations: Batcher[tuple[str, str], bytes] = Batcher("allocations", self._allocations)
         self.pools: Batcher[str, PoolRow] = Batcher("pools", self._pools)
-        self.warming_up = threading.Thread(target=warm_up, name="warm-up", daemon=True)
         self.draining = asyncio.Event()
 
     @asynccontextmanager

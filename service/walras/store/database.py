@@ -14,7 +14,7 @@ from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, ex
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
-from walras.errors import InputError
+from walras.errors import InputError, WalrasError
 from walras.store.errors import Code, Refusal
 
 T = TypeVar("T")
@@ -100,6 +100,16 @@ class Database:
                         raise
             with self._reserved.connect() as connection:
                 return question(connection)
+
+    @contextmanager
+    def naming_failures(self) -> Iterator[None]:
+        """At start, the operator needs the driver's own words."""
+        try:
+            yield
+        except Refusal as refusal:
+            raise WalrasError(f"cannot use the database {self.label}: {refusal.__cause__}") from None
+        except exc.DBAPIError as error:
+            raise WalrasError(f"cannot use the database {self.label}: {error.orig}") from None
 
     def close(self) -> None:
         self._engine.dispose()

@@ -1,6 +1,5 @@
 """Published epochs: a summary, and the tenants' rows in compressed blocks that are sorted by name."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -13,7 +12,16 @@ from walras.insight.gains import Gains
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
-from walras.store.records import FLAGS, PER_RESOURCE, PER_TENANT, Records, allocation_type, pack, unpack
+from walras.store.records import (
+    ALLOCATIONS,
+    FLAGS,
+    PER_RESOURCE,
+    PER_TENANT,
+    Records,
+    allocation_blobs,
+    allocation_type,
+    joined,
+)
 from walras.store.schema import Json, epoch_blocks, epochs, pools
 
 # Small enough that one tenant's history is cheap to read, large enough that an epoch is cheap to write.
@@ -62,7 +70,7 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
         "movement": by_resource(epoch.movement),
         "allocated": by_resource(epoch.amounts.sum(axis=0)),
         "tenants": len(epoch.budgets),
-        **{flag: int(getattr(epoch, flag).sum()) for flag in FLAGS},
+        **{flag: int(getattr(epoch, flag).sum()) for flag in (*FLAGS, "unresponsive")},
         "reports": reports,
         "seconds": seconds,
         "gain": gains.overall().model_dump(),
@@ -72,21 +80,19 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
 def allocations_of(pool: Pool, tenants: Tenants, epoch: Epoch) -> Allocations:
     records = np.zeros(len(tenants.names), allocation_type(len(pool.resources)))
     records["tenant"], records["id"], records["learning"] = tenants.names, tenants.ids, tenants.learning
-    for name in (*PER_RESOURCE, *PER_TENANT, *FLAGS):
+    for name in (*PER_RESOURCE, *PER_TENANT, *FLAGS, "usage", "balance", "load", "unresponsive"):
         records[name] = getattr(epoch, name)
+    records["proposed"] = np.nan if epoch.proposed is None else epoch.proposed
+    # Preferences order a queue's flavors. Other pools do not pay for storing them.
+    records["preference"] = epoch.preference if pool.groups or pool.lending == "scheduler" else np.nan
     return Allocations(pool.resources, records)
 
 
 def blocks_of(allocations: Allocations) -> list[Json]:
     """The values for `insert_epoch`, compressed before any transaction begins."""
-    records = allocations.records
-    return [
-        {
-            "first_tenant": records["tenant"][start].decode(),
-            "data": pack(allocations.resources, zlib.compress(records[start : start + BLOCK].tobytes(), 1)),
-        }
-        for start in range(0, len(records), BLOCK)
-    ]
+    firsts = allocations.records["tenant"][::BLOCK].tolist()
+    blobs = allocation_blobs(allocations.resources, allocations.records, BLOCK)
+    return [{"first_tenant": name.decode(), "data": blob} for name, blob in zip(firsts, blobs, strict=True)]
 
 
 def insert_epoch(
@@ -206,7 +212,6 @@ def tenant_history(
 
 
 def _decoded(blobs: Sequence[bytes]) -> Allocations:
-    parts = [unpack(blob) for blob in blobs]
+    parts = [ALLOCATIONS.unpack(blob) for blob in blobs]
     resources = parts[0][0]
-    data = b"".join(zlib.decompress(body) for _, body in parts)
-    return Allocations(resources, np.frombuffer(data, allocation_type(len(resources))))
+    return Allocations(resources, joined([records for _, records in parts], allocation_type(len(resources))))

@@ -14,6 +14,8 @@ class Code(Enum):
     EPOCH_NOT_FOUND = 404, "The epoch has not run yet."
     TOKEN_NOT_FOUND = 404, "There is no such token."
     NO_ALLOCATION = 404, "No epoch has included the tenant yet."
+    NOT_ENFORCED = 404, "No `walras sync` has reported on the pool."
+    NOTHING_TO_UNDO = 404, "The pool has no earlier configuration on record."
     METHOD_NOT_ALLOWED = 405, "The route does not take this method."
     SHORTFALL = 409, "Minimums and endowments would exceed the capacity."
     RESOURCE_IN_USE = 409, "A tenant's configuration depends on the resource as it is."

@@ -1,12 +1,13 @@
-"""Read pools. `changes` writes them."""
+"""Read and write the rows of pools."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, delete, exc, insert, select, update
 
+from walras.store.database import Clock
 from walras.store.errors import Code, Refusal
-from walras.store.schema import Json, pools
+from walras.store.schema import Json, pools, tokens
 
 
 class PoolRow(NamedTuple):
@@ -34,6 +35,7 @@ class PoolRow(NamedTuple):
 
 
 _BY_NAME = select(pools).where(pools.c.name == bindparam("name"))
+_UPDATE = update(pools).where(pools.c.id == bindparam("pool"))
 _LOCKED = _BY_NAME.with_for_update(key_share=True)  # excludes other changes, but not reports
 _KEPT = _BY_NAME.with_for_update(read=True, key_share=True)  # excludes only the pool's deletion
 
@@ -61,6 +63,44 @@ def list_pools(
 ) -> list[PoolRow]:
     query = select(pools).where(pools.c.name > after).order_by(pools.c.name).limit(limit)
     return [PoolRow(*row) for row in connection.execute(query.where(pools.c.name == only) if only else query)]
+
+
+def unborn_pool(name: str) -> PoolRow:
+    """What a pool is before its first configuration."""
+    return PoolRow(0, name, {"resources": {}}, 0, 0, 0, 0, {}, 0, None, 0.0)
+
+
+def lock_or_create_pool(connection: Connection, name: str) -> PoolRow:
+    """For a pool that was not found. Another replica may be creating it at this moment."""
+    values = unborn_pool(name)._asdict()
+    del values["id"]
+    try:
+        with connection.begin_nested():
+            connection.execute(insert(pools), values)
+    except exc.IntegrityError:
+        pass
+    return get_pool(connection, name, lock=True)
+
+
+def write_configuration(connection: Connection, before: PoolRow, after: PoolRow) -> None:
+    """A new `epoch_seconds` starts the timer afresh."""
+    values = after._asdict()
+    del values["id"], values["name"]
+    seconds = after.config["epoch_seconds"]
+    if seconds != before.config.get("epoch_seconds"):
+        due_at = None if seconds is None else connection.execute(select(Clock())).scalar_one() + seconds
+        values |= {"due_at": due_at, "leased_until": 0.0}
+    update_pool(connection, after, **values)
+
+
+def update_pool(connection: Connection, pool: PoolRow, **values: object) -> None:
+    connection.execute(_UPDATE, {"pool": pool.id} | values)
+
+
+def retire_pool(connection: Connection, pool: PoolRow) -> None:
+    """Free the name and revoke the tokens at once. `retention.purge_pool` erases the rest, bit by bit."""
+    update_pool(connection, pool, name=None, due_at=None)
+    connection.execute(delete(tokens).where(tokens.c.pool_id == pool.id))
 
 
 def no_such_pool(name: str) -> Refusal:

@@ -1,65 +1,92 @@
-"""The stored form of allocations and reports: a header that names the resources, then fixed-size records.
-
-A blob is a format byte, the header's length (4 bytes), the resources joined by newlines, and the records.
-A change of either record type needs a new format number, and a reader for the old one.
-"""
+"""Allocations, reports and usage as fixed-size records, with a reader for each version that was released."""
 
 import struct
-from functools import cache, lru_cache
+import zlib
+from enum import IntEnum
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from walras.arrays import Floats
-from walras.errors import WalrasError
+from walras.store.blobs import Format
 
 Records = NDArray[Any]
-
-FORMAT = 1
-_PREFIX = struct.Struct("<BI")
 
 # The fields of `Epoch` that have one row per tenant. A record adds `tenant`, `id` and `learning`.
 PER_RESOURCE = ("entitlement", "equilibrium", "amounts", "minimum", "floor", "limit")
 PER_TENANT = ("budgets", "performance", "predicted_gain", "measured_gain", "measured_gain_error")
 FLAGS = ("silent", "guarded", "pinned")
+# These are stored only in an epoch where some tenant's value is not the default given here.
+OPTIONAL = {
+    "usage": np.nan,
+    "preference": np.nan,
+    "proposed": np.nan,
+    "balance": 0.0,
+    "load": np.nan,
+    "unresponsive": False,
+}
 
 # A report record without its amounts, for writing records one at a time.
-REPORT_START = struct.Struct("<qqdd")
+REPORT_START = struct.Struct("<qqdddB")
+
+
+class Source(IntEnum):
+    """Where a report's amounts come from. The epoch that learns the report settles them."""
+
+    SETTLED = 0  # its own `used`, or whatever it was learned against
+    PUBLISHED = 1  # its epoch's amounts, which give way to the usage in that epoch
+    NONE_YET = 2  # no epoch had included the tenant
 
 
 @cache
-def allocation_type(resources: int) -> np.dtype[Any]:
+def allocation_type(resources: int, optional: tuple[str, ...] = tuple(OPTIONAL)) -> np.dtype[Any]:
+    each = ("<f8", (resources,))
+    kinds = {"usage": each, "preference": each, "proposed": each, "unresponsive": "?"}
     return np.dtype(
         [("id", "<i8")]
-        + [(name, "<f8", (resources,)) for name in PER_RESOURCE]
+        + [(name, each) for name in PER_RESOURCE]
         + [(name, "<f8") for name in PER_TENANT]
         + [(name, "?") for name in (*FLAGS, "learning")]
-        + [("tenant", "S68")]  # 63 would do; this pads a record to a multiple of 8 bytes
+        + [("tenant", "S68")]  # 63 would do; this pads to a multiple of 8 bytes
+        + [(name, kinds.get(name, "<f8")) for name in optional]
     )
 
 
 @cache
 def report_type(resources: int) -> np.dtype[Any]:
     start = [("tenant_id", "<i8"), ("epoch", "<i8"), ("value", "<f8"), ("received_at", "<f8")]
-    return np.dtype([*start, ("amounts", "<f8", (resources,))])
+    return np.dtype([*start, ("load", "<f8"), ("source", "u1"), ("amounts", "<f8", (resources,))])
 
 
-def pack(resources: tuple[str, ...], records: bytes) -> bytes:
-    header = "\n".join(resources).encode()
-    return _PREFIX.pack(FORMAT, len(header)) + header + records
+@cache
+def usage_type(resources: int) -> np.dtype[Any]:
+    """`mean` is over the `samples` of one epoch; `latest` may have been carried over from an earlier one."""
+    start = [("tenant_id", "<i8"), ("samples", "<i8"), ("sampled_in", "<i8"), ("sampled_at", "<f8")]
+    return np.dtype([*start, ("latest", "<f8", (resources,)), ("mean", "<f8", (resources,))])
 
 
-def unpack(blob: bytes) -> tuple[tuple[str, ...], bytes]:
-    version, length = _PREFIX.unpack_from(blob)
-    check_format(version, FORMAT)
-    end = _PREFIX.size + length
-    return _resources(blob[_PREFIX.size : end]), blob[end:]
+def allocation_blobs(resources: tuple[str, ...], records: Records, size: int) -> list[bytes]:
+    """Each has `size` rows: a byte with a bit for each optional field that is there, then the records."""
+    present = tuple(name for name, default in OPTIONAL.items() if _differs(records[name], default))
+    bits = bytes([sum(1 << place for place, name in enumerate(OPTIONAL) if name in present)])
+    stored = records[list(allocation_type(1, present).names or ())].astype(
+        allocation_type(len(resources), present)
+    )
+    return [
+        ALLOCATIONS.pack(resources, bits + zlib.compress(stored[start : start + size].tobytes(), 1))
+        for start in range(0, len(stored), size)
+    ]
 
 
-def check_format(found: int, known: int) -> None:
-    if found > known:
-        raise WalrasError(f"stored data has format {found}, from a newer release of Walras; upgrade this one")
+def usage_blob(resources: tuple[str, ...], records: Records) -> bytes:
+    return USAGE.pack(resources, zlib.compress(records.tobytes(), 1))
+
+
+def joined(parts: list[Records], dtype: np.dtype[Any]) -> Records:
+    """Far quicker than NumPy's concatenation, which compares the fields of every part."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype)
 
 
 def realigned(amounts: Floats, former: tuple[str, ...], resources: tuple[str, ...]) -> Floats:
@@ -70,6 +97,43 @@ def realigned(amounts: Floats, former: tuple[str, ...], resources: tuple[str, ..
     return np.where(columns >= 0, amounts[..., columns], 0.0)
 
 
-@lru_cache(maxsize=1024)
-def _resources(header: bytes) -> tuple[str, ...]:
-    return tuple(header.decode().split("\n"))
+def _differs(column: Records, default: float) -> bool:
+    return not (np.isnan(column) if np.isnan(default) else column == default).all()
+
+
+def _widened(stored: Records, dtype: np.dtype[Any], defaults: dict[str, Any]) -> Records:
+    records = np.empty(len(stored), dtype)
+    names = list(stored.dtype.names or ())
+    records[names] = stored
+    for name in defaults.keys() - names:
+        records[name] = defaults[name]
+    return records
+
+
+def _allocations_1(body: bytes, resources: int) -> Records:
+    return _allocations_2(b"\0" + body, resources)
+
+
+def _allocations_2(body: bytes, resources: int) -> Records:
+    present = tuple(name for place, name in enumerate(OPTIONAL) if body[0] >> place & 1)
+    stored = np.frombuffer(zlib.decompress(body[1:]), allocation_type(resources, present))
+    return _widened(stored, allocation_type(resources), OPTIONAL)
+
+
+def _reports_1(body: bytes, resources: int) -> Records:
+    start = [("tenant_id", "<i8"), ("epoch", "<i8"), ("value", "<f8"), ("received_at", "<f8")]
+    stored = np.frombuffer(body, [*start, ("amounts", "<f8", (resources,))])
+    return _widened(stored, report_type(resources), {"load": np.nan, "source": Source.SETTLED})
+
+
+def _reports_2(body: bytes, resources: int) -> Records:
+    return np.frombuffer(body, report_type(resources))
+
+
+def _usage_1(body: bytes, resources: int) -> Records:
+    return np.frombuffer(zlib.decompress(body), usage_type(resources))
+
+
+ALLOCATIONS = Format("allocations", {1: _allocations_1, 2: _allocations_2})
+REPORTS = Format("reports", {1: _reports_1, 2: _reports_2})
+USAGE = Format("usage samples", {1: _usage_1})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
@@ -12,7 +11,7 @@ from walras.epoch import Reports, Tenants
 from walras.epoch.carry import former_rows
 from walras.store.database import in_batches
 from walras.store.pools import PoolRow
-from walras.store.records import Records, pack, realigned, report_type, unpack
+from walras.store.records import REPORTS, Records, joined, realigned, report_type
 from walras.store.schema import Json, inbox, reports
 
 BUCKET = 128  # tenants whose reports share a row
@@ -22,6 +21,7 @@ MOST_PER_EPOCH = 256 << 20
 _WAITING = select().where(inbox.c.pool_id == bindparam("pool")).order_by(inbox.c.id)
 _SIZES = _WAITING.add_columns(inbox.c.id, func.length(inbox.c.data))
 _CONTENTS = _WAITING.add_columns(inbox.c.data).where(inbox.c.id <= bindparam("last"))
+_ENQUEUE = insert(inbox).inline()
 _TAKEN = delete(inbox).where(inbox.c.id.in_(bindparam("ids")))
 
 
@@ -32,6 +32,10 @@ class Pending:
     inbox_ids: list[int]
     records: Records
     is_all: bool
+
+
+def enqueue(connection: Connection, pool: PoolRow, records: bytes) -> None:
+    connection.execute(_ENQUEUE, {"pool_id": pool.id, "data": REPORTS.pack(pool.resources, records)})
 
 
 def read_pending(connection: Connection, pool: PoolRow) -> Pending:
@@ -66,7 +70,7 @@ def of_present_tenants(records: Records, tenants: Tenants) -> Records:
 
 def as_reports(records: Records, tenants: Tenants) -> Reports:
     """All records must be of present tenants."""
-    fields = (np.array(records[name], order="C") for name in ("epoch", "amounts", "value"))
+    fields = (np.array(records[name], order="C") for name in ("epoch", "amounts", "value", "load"))
     return Reports(former_rows(tenants.ids, records["tenant_id"]), *fields)
 
 
@@ -76,7 +80,7 @@ def buckets_of(records: Records, resources: tuple[str, ...]) -> list[Json]:
     order = np.argsort(buckets, kind="stable")
     numbers, starts = np.unique(buckets[order], return_index=True)
     return [
-        {"bucket": number, "data": pack(resources, records[rows].tobytes())}
+        {"bucket": number, "data": REPORTS.pack(resources, records[rows].tobytes())}
         for number, rows in zip(numbers.tolist(), np.split(order, starts[1:]), strict=False)
     ]
 
@@ -91,12 +95,14 @@ def file_reports(
 
 
 def _decoded(blobs: Iterable[bytes], resources: tuple[str, ...]) -> Records:
-    parts = [np.zeros(0, report_type(len(resources)))]
-    for former, run in groupby(map(unpack, blobs), key=lambda part: part[0]):
-        stored = np.frombuffer(b"".join(body for _, body in run), report_type(len(former)))
-        records: Records = np.empty(len(stored), parts[0].dtype)
-        for name in ("tenant_id", "epoch", "value", "received_at"):
-            records[name] = stored[name]
-        records["amounts"] = realigned(stored["amounts"], former, resources)
-        parts.append(records)
-    return np.concatenate(parts)
+    parts = [_in_resources(*REPORTS.unpack(blob), resources) for blob in blobs]
+    return joined(parts, report_type(len(resources)))
+
+
+def _in_resources(former: tuple[str, ...], stored: Records, resources: tuple[str, ...]) -> Records:
+    if former == resources:
+        return stored
+    records: Records = np.empty(len(stored), report_type(len(resources)))
+    for name in stored.dtype.names or ():
+        records[name] = realigned(stored[name], former, resources) if name == "amounts" else stored[name]
+    return records

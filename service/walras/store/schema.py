@@ -41,6 +41,14 @@ def _pool_id(primary_key: bool = True) -> Column[int]:
     return Column("pool_id", BigInteger, owner, primary_key=primary_key, nullable=False)
 
 
+def _tenant_key() -> tuple[Column[int], Column[int], ForeignKeyConstraint]:
+    return (
+        Column("pool_id", BigInteger, primary_key=True, autoincrement=False),
+        Column("tenant_id", BigInteger, primary_key=True, autoincrement=False),
+        ForeignKeyConstraint(["pool_id", "tenant_id"], ["tenants.pool_id", "tenants.id"], ondelete="CASCADE"),
+    )
+
+
 pools = Table(
     "pools",
     metadata,
@@ -135,6 +143,59 @@ report_ids = Table(
     Column("digest", LargeBinary, primary_key=True),  # of the pool, the tenant and the report's id
     Column("received_at", BigInteger, nullable=False),
     sqlite_with_rowid=False,
+)
+
+# The ids of past measurements, which are remembered for as long as their tenant lives.
+measurement_ids = Table(
+    "measurement_ids",
+    metadata,
+    *_tenant_key(),
+    Column("digest", LargeBinary, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# About how many reports a busy tenant's tokens have sent since `epoch` was published.
+backlogs = Table(
+    "backlogs",
+    metadata,
+    *_tenant_key(),
+    Column("epoch", BigInteger, nullable=False),
+    Column("reports", BigInteger, nullable=False),
+)
+
+# Deleted tenants whose reports may still be stored.
+erasures = Table(
+    "erasures",
+    metadata,
+    _pool_id(),
+    Column("tenant_id", BigInteger, primary_key=True, autoincrement=False),
+    Column("deleted_at", Double, nullable=False),
+)
+
+usage = Table(
+    "usage",
+    metadata,
+    _pool_id(),
+    Column("epoch", BigInteger, primary_key=True, autoincrement=False),  # the latest, when it was sampled
+    Column("data", LargeBinary, nullable=False),
+)
+
+enforcement = Table(
+    "enforcement",
+    metadata,
+    _pool_id(),
+    Column("at", Double, nullable=False),
+    Column("enforced_at", Double),
+    Column("report", JSON, nullable=False),
+)
+
+undo = Table(
+    "undo",
+    metadata,
+    _pool_id(),
+    Column("at", Double, nullable=False),
+    Column("actor", String(64), nullable=False),
+    Column("change", JSON, nullable=False),  # reverses the latest change of configuration
 )
 
 tokens = Table(

@@ -15,9 +15,9 @@ from sqlalchemy import BigInteger, Connection, Integer, bindparam, delete, inser
 from walras.arrays import Ints, NamedArrays
 from walras.epoch import State
 from walras.epoch.carry import former_rows
+from walras.store.blobs import reader_of
 from walras.store.database import in_batches
 from walras.store.pools import PoolRow
-from walras.store.records import check_format
 from walras.store.schema import Json, state_chunks, states
 
 FORMAT = 1
@@ -109,7 +109,7 @@ def read_state(connection: Connection, pool: PoolRow, stamp: str) -> StoredState
     manifest: Json = connection.execute(
         select(states.c.manifest).where(states.c.pool_id == pool.id)
     ).scalar_one()
-    check_format(manifest["format"], FORMAT)
+    reader_of("learned states", {FORMAT: None}, manifest["format"])
     arrays = {name: np.empty(shape, dtype) for name, dtype, shape in manifest["arrays"]}
     chunks = _stored_chunks(connection, pool)
     rest: NDArray[np.uint8] = np.empty(0, np.uint8)

@@ -1,15 +1,14 @@
 """Read tenants, and write their rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from walras.engine.rules import check_demand
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
-from walras.store.schema import Json, pools, tenants
+from walras.store.schema import Json, tenants
 
 
 class TenantRow(NamedTuple):
@@ -76,22 +75,14 @@ def rewrite_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
         connection.execute(statement, values)
 
 
-def set_demands(connection: Connection, pool: PoolRow, demands: Mapping[str, dict[str, float]]) -> None:
-    """The pool must be locked."""
-    found = find_tenants(connection, pool, demands)
-    for name, demand in demands.items():
-        if name not in found:
-            raise no_such_tenant(pool, name)
-        check_demand(pool.config["resources"], name, demand)
-    revision = pool.revision + 1
-    changed = [
-        found[name]._replace(demand=demand, revision=revision)
-        for name, demand in demands.items()
-        if demand != found[name].demand
-    ]
-    if changed:
-        rewrite_tenants(connection, changed)
-        connection.execute(update(pools).where(pools.c.id == pool.id).values(revision=revision))
+def insert_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
+    for batch in in_batches(rows):
+        connection.execute(insert(tenants), [row._asdict() for row in batch])
+
+
+def delete_tenants(connection: Connection, pool: PoolRow, ids: Iterable[int]) -> None:
+    for batch in in_batches(ids):
+        connection.execute(delete(tenants).where(tenants.c.pool_id == pool.id, tenants.c.id.in_(batch)))
 
 
 def no_such_tenant(pool: PoolRow, name: str) -> Refusal:

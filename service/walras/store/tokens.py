@@ -18,7 +18,7 @@ from walras.store.tenants import get_tenant
 
 class TokenRow(NamedTuple):
     id: str
-    role: str  # admin, reader or tenant
+    role: str  # admin, reader, scheduler or tenant
     pool: str | None = None
     tenant: str | None = None
     description: str = ""

@@ -2,7 +2,6 @@
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.api.schemas.epochs import Allocation
 from walras.store.errors import Code
@@ -14,9 +13,7 @@ router = new_router()
     "/v1/pools/{pool}/tenants/{tenant}/allocation",
     summary="Read a tenant's allocation",
     response_model=Allocation,
-    **operation(
-        Group.JOBS, Access.READER_OR_TENANT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION
-    ),
+    **operation(Group.JOBS, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION),
 )
 async def get_allocation(pool: PoolName, tenant: TenantName, service: TheService) -> Response:
     """Its row of the latest epoch. Name that `epoch` when you report how these `amounts` did."""

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from fastapi import Query, Response
 
-from walras.api.access import Access
 from walras.api.paging import Cursor, page_of, place_of
 from walras.api.rendering import answer
 from walras.api.routing import Group, TheService, new_router, operation
@@ -20,7 +19,7 @@ router = new_router()
     "/v1/audit",
     summary="See who changed what",
     response_model=AuditTrail,
-    **operation(Group.ACCESS, Access.ADMIN),
+    **operation(Group.ACCESS),
 )
 def list_audit_entries(
     service: TheService,

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from fastapi import Request, Response
 
-from walras.api.access import Access
 from walras.api.conditions import matches
 from walras.api.routing import Group, new_router, operation
 from walras.store.errors import Code, Refusal
@@ -25,7 +24,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
-_PUBLIC = {"include_in_schema": False, **operation(Group.INSIGHT, Access.PUBLIC)}
+_PUBLIC = {"include_in_schema": False, **operation(Group.INSIGHT)}
 
 
 class _File(NamedTuple):

@@ -4,14 +4,13 @@ from typing import Annotated
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TenantName, TheService, example, new_router, operation
 from walras.api.schemas.common import Amounts, ByResource
 from walras.api.schemas.tenants import Demands, DemandsOutcome
+from walras.engine.editing import set_demands
 from walras.store.errors import Code
 from walras.store.pools import get_pool
-from walras.store.tenants import set_demands
 
 router = new_router()
 
@@ -20,14 +19,15 @@ router = new_router()
     "/v1/pools/{pool}/tenants/{tenant}/demand",
     summary="Set a tenant's demand",
     response_model=ByResource,
-    **operation(Group.JOBS, Access.TENANT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
+    **operation(Group.JOBS, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
 )
 def put_demand(
     pool: PoolName, tenant: TenantName, body: Annotated[Amounts, example({"cpu": 24})], service: TheService
 ) -> Response:
-    """What the tenant can use now; a resource left out is unbounded, so `{}` clears it.
+    """What the tenant can use now, by resource or group; one left out is unbounded, so `{}` clears it.
 
-    From the next epoch, the rest of its quota is lent to others. It returns the epoch after demand does.
+    Under `market` lending, the rest of its quota is lent to others from the next epoch, and returns the
+    epoch after demand does.
     """
     with service.store.write() as connection:
         set_demands(connection, get_pool(connection, pool, lock=True), {tenant: body})
@@ -38,7 +38,7 @@ def put_demand(
     "/v1/pools/{pool}/demands",
     summary="Set many tenants' demands",
     response_model=DemandsOutcome,
-    **operation(Group.SCHEDULERS, Access.ADMIN, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
+    **operation(Group.SCHEDULERS, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
 )
 def put_demands(
     pool: PoolName,

@@ -7,7 +7,6 @@ from typing import Annotated
 from fastapi import Body, Header, Query, Response
 from starlette.concurrency import run_in_threadpool
 
-from walras.api.access import Access
 from walras.api.conditions import matches
 from walras.api.paging import PAGE, Cursor, Limit, cursor_of, place_of
 from walras.api.rendering import answer, epoch_json, rows_json
@@ -44,7 +43,6 @@ _BODIES = {
     response_model=Epoch,
     **operation(
         Group.OPERATORS,
-        Access.ADMIN,
         *(
             Code.POOL_NOT_FOUND,
             Code.TENANT_NOT_FOUND,
@@ -73,9 +71,9 @@ async def run_epoch(
     `GET .../epochs/{number}`. The pool's timer keeps its own beat.
 
     A **dry run** is unpaged, and each row has its present amounts as `before`. Its body may change
-    `resources` and `tenants`, to see what that would do.
+    the `pool`'s settings, its `resources` and its `tenants`, to see what that would do.
     """
-    edits = body if body and (body.resources or body.tenants or body.delete) else None
+    edits = body if body and (body.pool or body.resources or body.tenants or body.delete) else None
     if dry_run:
         return await service.runner.compute(partial(preview, service.store, pool, edits))
     if edits:
@@ -91,7 +89,6 @@ async def run_epoch(
     response_model=Epoch,
     **operation(
         Group.SCHEDULERS,
-        Access.READER,
         *(Code.POOL_NOT_FOUND, Code.EPOCH_NOT_FOUND, Code.EPOCH_PRUNED),
         also={304: {"description": "Nothing newer than `If-None-Match` or `after`."}},
     ),

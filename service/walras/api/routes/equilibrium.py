@@ -6,7 +6,6 @@ from typing import Annotated
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer, epoch_json, rows_json
 from walras.api.routing import Group, TheService, example, new_router, operation
 from walras.api.schemas.epochs import Epoch, Market
@@ -33,7 +32,7 @@ _EXAMPLE = {
     "/v1/equilibrium",
     summary="Solve one market",
     response_model=Epoch,
-    **operation(Group.INSIGHT, Access.ADMIN, Code.SHORTFALL),
+    **operation(Group.INSIGHT, Code.SHORTFALL),
 )
 async def solve_market(body: Annotated[Market, example(_EXAMPLE)], service: TheService) -> Response:
     """Every tenant needs a `theta`. Nothing is stored, and the answer is unpaged."""
@@ -54,7 +53,7 @@ def _solve(market: Market) -> Response:
     rules.check_promises(resources, {}, rules.promises({}, [], [row.config for row in rows]))
 
     pool = pool_of(config)
-    tenants = tenants_of(rows, pool.resources)
+    tenants = tenants_of(rows, config)
     epoch = solve_once(pool, tenants)
     summary = EpochRow(epoch.number, time.time(), summary_of(pool, tenants, epoch, reports=0, seconds=0))
     return answer(epoch_json(summary, rows_json(allocations_of(pool, tenants, epoch))))

@@ -2,7 +2,6 @@
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer, plain
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.api.schemas.estimates import Estimate
@@ -19,7 +18,7 @@ RECENT_REPORTS = 200
     "/v1/pools/{pool}/tenants/{tenant}/estimate",
     summary="See what was learned about a tenant",
     response_model=Estimate,
-    **operation(Group.INSIGHT, Access.READER_OR_TENANT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
+    **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
 )
 def get_estimate(pool: PoolName, tenant: TenantName, service: TheService) -> Response:
     """What one more `unit` of each resource is worth to it, in its feedback's unit, and how sure that is.

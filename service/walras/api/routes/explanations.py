@@ -2,7 +2,6 @@
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.engine.standings import caps_of, estimated_utility, latest_standings
@@ -17,9 +16,7 @@ router = new_router()
     "/v1/pools/{pool}/tenants/{tenant}/explanation",
     summary="Ask why a tenant got its amounts",
     response_model=Explanation,
-    **operation(
-        Group.INSIGHT, Access.READER_OR_TENANT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION
-    ),
+    **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION),
 )
 def get_explanation(pool: PoolName, tenant: TenantName, service: TheService) -> Response:
     """The latest epoch from the tenant's side, in a few `sentences` and as data: what it sold and bought at

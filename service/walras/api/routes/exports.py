@@ -1,18 +1,18 @@
 """The latest amounts in a scheduler's own terms."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
+import numpy as np
 from fastapi import Path, Response
 
-from walras.api.access import Access
-from walras.api.rendering import pool_json, tenant_json
+from walras.api.rendering import epoch_json, pool_json, rows_json, tenant_json
 from walras.api.routing import Group, PoolName, TheService, new_router, operation
 from walras.schedulers.exports.layout import EpochOutdated, Inexpressible
 from walras.schedulers.exports.targets import Target, export
-from walras.store.epochs import Allocations, get_epoch, read_allocations
+from walras.store.epochs import get_epoch, read_allocations
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool
-from walras.store.tenants import TenantRow, list_tenants
+from walras.store.tenants import list_tenants
 
 router = new_router()
 
@@ -33,7 +33,6 @@ _Scheduler = Annotated[
     response_class=Response,
     **operation(
         Group.SCHEDULERS,
-        Access.READER,
         Code.POOL_NOT_FOUND,
         Code.EPOCH_NOT_FOUND,
         Code.CANNOT_EXPORT,
@@ -55,22 +54,11 @@ def get_export(pool: PoolName, target: _Scheduler, service: TheService) -> Respo
         epoch = get_epoch(connection, row)
         allocations = read_allocations(connection, row, epoch)
         tenants = list_tenants(connection, row)
-    latest = {"epoch": epoch.number, "allocations": _amounts(allocations, tenants)}
+    # By id, because a name that is used again inherits nothing.
+    present = allocations.take(np.isin(allocations.records["id"], [tenant.id for tenant in tenants]))
+    latest = epoch_json(epoch, rows_json(present))
     try:
         text = export(target, pool_json(row), map(tenant_json, tenants), latest)
     except (Inexpressible, EpochOutdated) as error:
         raise Refusal(Code.CANNOT_EXPORT, str(error)) from None
     return Response(text, media_type=_TEXT if target == "slurm" else _YAML)
-
-
-def _amounts(allocations: Allocations, tenants: list[TenantRow]) -> list[dict[str, Any]]:
-    # By id, because a name that is used again inherits nothing.
-    ids = {tenant.id for tenant in tenants}
-    records = allocations.records
-    return [
-        {"tenant": name, "amounts": dict(zip(allocations.resources, amounts, strict=True))}
-        for name, id, amounts in zip(
-            allocations.names, records["id"].tolist(), records["amounts"].tolist(), strict=True
-        )
-        if id in ids
-    ]

@@ -5,7 +5,6 @@ from typing import Annotated, cast
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer
 from walras.api.routing import Caller, Group, PoolName, TheService, example, new_router, operation
 from walras.api.schemas.feedback import Feedback, Receipt, ReportBatch
@@ -21,7 +20,6 @@ router = new_router()
     response_model=Receipt,
     **operation(
         Group.JOBS,
-        Access.TENANT,
         *(Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.EPOCH_UNAVAILABLE, Code.RATE_LIMITED),
     ),
 )

@@ -10,7 +10,6 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from walras.api import topics
-from walras.api.access import Access
 from walras.api.paging import PAGE, Cursor, cursor_of, place_of
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
@@ -113,11 +112,11 @@ def _of_tenant(name: str) -> Reader[EpochPart]:
 
 
 def _route(path: str, summary: str, model: type[BaseModel]) -> Callable[[Any], Any]:
-    access, codes = Access.READER, [Code.POOL_NOT_FOUND]
+    codes = [Code.POOL_NOT_FOUND]
     if "{tenant}" in path:
-        access, codes = Access.READER_OR_TENANT, [*codes, Code.TENANT_NOT_FOUND]
+        codes.append(Code.TENANT_NOT_FOUND)
     as_csv = {200: {"description": "Oldest first.", "content": {_CSV: {"schema": {"type": "string"}}}}}
-    arguments = operation(Group.INSIGHT, access, *codes, also=as_csv)
+    arguments = operation(Group.INSIGHT, *codes, also=as_csv)
     return router.get(f"/v1/pools/{{pool}}/{path}", summary=summary, response_model=model, **arguments)
 
 

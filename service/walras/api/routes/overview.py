@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Response
 
-from walras.api.access import Access
 from walras.api.rendering import answer, rows_json
 from walras.api.routing import Group, PoolName, TheService, new_router, operation
 from walras.api.schemas.overview import Overview, ResourceOverview, TenantTable
@@ -25,7 +24,7 @@ router = new_router()
     "/v1/pools/{pool}/overview",
     summary="Check a pool's health",
     response_model=Overview,
-    **operation(Group.INSIGHT, Access.READER, Code.POOL_NOT_FOUND),
+    **operation(Group.INSIGHT, Code.POOL_NOT_FOUND),
 )
 def get_overview(pool: PoolName, service: TheService) -> Response:
     """Is it healthy, and is everyone better off? This costs the same at any size, so it suits polling."""
@@ -48,7 +47,7 @@ def get_overview(pool: PoolName, service: TheService) -> Response:
     "/v1/pools/{pool}/overview/tenants",
     summary="Search and rank a pool's tenants",
     response_model=TenantTable,
-    **operation(Group.INSIGHT, Access.READER, Code.POOL_NOT_FOUND, Code.EPOCH_NOT_FOUND),
+    **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.EPOCH_NOT_FOUND),
 )
 def search_tenants(
     pool: PoolName,

@@ -9,7 +9,6 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from walras.api.access import Access
 from walras.api.routing import Group, TheService, new_router, operation
 from walras.store.errors import Code, Refusal
 
@@ -22,7 +21,7 @@ class Probe(BaseModel):
     status: Literal["ok"] = "ok"
 
 
-@router.get("/healthz", summary="Is it alive?", **operation(Group.MONITORING, Access.PUBLIC))
+@router.get("/healthz", summary="Is it alive?", **operation(Group.MONITORING))
 async def check_health() -> Probe:
     """For a liveness probe. It does not ask the database, since a restart would not bring that back."""
     return Probe()
@@ -31,9 +30,7 @@ async def check_health() -> Probe:
 @router.get(
     "/readyz",
     summary="Can it serve?",
-    **operation(
-        Group.MONITORING, Access.PUBLIC, Code.DATABASE_UNAVAILABLE, Code.STARTING, Code.SHUTTING_DOWN
-    ),
+    **operation(Group.MONITORING, Code.DATABASE_UNAVAILABLE, Code.STARTING, Code.SHUTTING_DOWN),
 )
 async def check_readiness(service: TheService) -> Probe:
     """For a readiness probe: the database answers, and the replica is neither starting nor draining."""
@@ -55,7 +52,7 @@ async def check_readiness(service: TheService) -> Probe:
     "/metrics",
     summary="Prometheus metrics",
     response_class=PlainTextResponse,
-    **operation(Group.MONITORING, Access.READER),
+    **operation(Group.MONITORING),
 )
 async def get_metrics(request: Request, service: TheService) -> Response:
     """This replica's counters, and the gauges of every pool; a reader gets its own pool's.

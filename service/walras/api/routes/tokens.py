@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import Response
 
-from walras.api.access import Access
 from walras.api.paging import PAGE, Cursor, Limit, page_of, place_of
 from walras.api.rendering import answer
 from walras.api.routing import Caller, Group, TheActor, TheService, example, in_path, new_router, operation
@@ -25,13 +24,14 @@ _EXAMPLE = {"role": "tenant", "pool": "example", "tenant": "vision", "id": "exam
     summary="Issue a token",
     response_model=NewToken,
     status_code=201,
-    **operation(Group.ACCESS, Access.ADMIN, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.TOKEN_EXISTS),
+    **operation(Group.ACCESS, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.TOKEN_EXISTS),
 )
 def create_token(
     body: Annotated[TokenRequest, example(_EXAMPLE)], actor: TheActor, service: TheService
 ) -> Response:
-    """A reader reads its pool. A tenant token posts its own feedback and demand, reads its own allocation,
-    estimate and explanation, and sees nothing of other tenants. A token is deleted with its pool or tenant.
+    """A reader reads its pool. A scheduler token does that too, and sends what `walras sync` and `walras
+    collect` send. A tenant token posts its own feedback and demand, reads its own allocation, estimate and
+    explanation, and sees nothing of other tenants. A token is deleted with its pool or tenant.
     """
     token = tokens.TokenRow(
         body.id or secrets.token_hex(8), body.role, body.pool, body.tenant, body.description
@@ -41,9 +41,7 @@ def create_token(
     return answer(_identity(token) | {"token": secret}, 201, {"Cache-Control": "no-store"})
 
 
-@router.get(
-    "/v1/tokens", summary="List tokens", response_model=TokenList, **operation(Group.ACCESS, Access.ADMIN)
-)
+@router.get("/v1/tokens", summary="List tokens", response_model=TokenList, **operation(Group.ACCESS))
 def list_tokens(service: TheService, limit: Limit = PAGE, cursor: Cursor = None) -> Response:
     """Sorted by id, without their secrets. `WALRAS_ADMIN_TOKEN` is not stored, and so not listed."""
     with service.store.read() as connection:
@@ -57,7 +55,7 @@ def list_tokens(service: TheService, limit: Limit = PAGE, cursor: Cursor = None)
     "/v1/whoami",
     summary="Describe this token",
     response_model=Identity,
-    **operation(Group.ACCESS, Access.ANY_TOKEN),
+    **operation(Group.ACCESS),
 )
 async def get_identity(caller: Caller) -> Response:
     """The role, pool and tenant of the token that asks."""
@@ -68,7 +66,7 @@ async def get_identity(caller: Caller) -> Response:
     "/v1/tokens/{id}",
     summary="Revoke a token",
     status_code=204,
-    **operation(Group.REMOVAL, Access.ADMIN, Code.TOKEN_NOT_FOUND),
+    **operation(Group.REMOVAL, Code.TOKEN_NOT_FOUND),
 )
 def revoke_token(
     id: Annotated[str, in_path("The token's id, not its secret.", "example-vision")],

@@ -91,6 +91,7 @@ Amount = Annotated[float, PlainValidator(_amount), _AS_PLAIN, _amount_schema(0)]
 Capacity = Annotated[float, PlainValidator(_capacity), _AS_PLAIN, _amount_schema(0)]
 PositiveAmount = Annotated[float, PlainValidator(_positive), _AS_PLAIN, _amount_schema(SMALLEST_AMOUNT)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=MAX_RESOURCES), at_most(MAX_RESOURCES)]
+Risk = Annotated[float | None, Field(ge=0, le=1)]
 ByResource = dict[str, float]
 NextCursor = Annotated[str | None, Field(description="Pass it as `?cursor=`; null on the last page.")]
 

@@ -28,6 +28,24 @@ class Row(BaseModel):
     silent: bool = Field(description="It has no recent reports, so it keeps at least its entitlement.")
     guarded: bool = Field(description="It measured worse than at its entitlement, so its floor was raised.")
     pinned: bool
+    unresponsive: bool = Field(description="Its reports measurably do not depend on its amounts.")
+    balance: float = Field(
+        description="What it has saved, or owes if negative, in epochs of its entitlement's worth."
+    )
+    load: float | None = Field(
+        None, description="The mean `load` of the reports that this epoch learned, if any."
+    )
+    usage: dict[str, float | None] | None = Field(
+        None, description="What the scheduler last saw it hold, if that is recent."
+    )
+    preference: dict[str, float | None] | None = Field(
+        None,
+        description="What one base unit does for it, in its own scale, once that is known. "
+        "Only in a pool with a group or `scheduler` lending.",
+    )
+    proposed: ByResource | None = Field(
+        None, description="Only while observing: the amounts that Walras would move to."
+    )
 
 
 class EpochRow(Row):
@@ -41,7 +59,9 @@ class Allocation(Row):
 class Epoch(BaseModel):
     epoch: int = Field(description="Counts from 1, without gaps.")
     created_at: str = Field(json_schema_extra={"format": "date-time"})
-    status: Status = Field(description="Outside `solved`, `equilibrium` is the entitlement within limits.")
+    status: Status = Field(
+        description="Outside `solved` and `observing`, `equilibrium` is the entitlement within limits."
+    )
     warnings: list[str]
     prices: ByResource = Field(
         description="Per `unit`. The whole pool is worth 1, or 0 if nothing is scarce."
@@ -64,6 +84,9 @@ class TenantEdit(BaseModel):
 class WhatIf(Input):
     """For dry runs only."""
 
+    pool: dict[str, Any] = Field(
+        default_factory=dict, description="Any settings of the pool, such as `lending`."
+    )
     resources: Annotated[dict[ResourceName, dict[str, Any]], at_most(MAX_RESOURCES)] = Field(
         default_factory=dict, description="Any fields of a resource, merged by name and field."
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NotRequired
 from pydantic import BaseModel, Discriminator, Field, Tag, TypeAdapter, with_config
 from typing_extensions import TypedDict
 
-from walras.api.schemas.common import MAX_EPOCH, STRICT, Amounts, Name, at_most
+from walras.api.schemas.common import LARGEST_AMOUNT, MAX_EPOCH, STRICT, Amounts, Name, at_most
 from walras.engine.rules import MAX_BATCH
 
 
@@ -34,6 +34,17 @@ class Report(TypedDict):
         Annotated[
             Amounts | None,
             Field(description="What the job really held. If it lists every resource, no epoch is needed."),
+        ]
+    ]
+    load: NotRequired[
+        Annotated[
+            float | None,
+            Field(
+                ge=0,
+                le=LARGEST_AMOUNT,
+                description="The work offered while it was measured, in the tenant's own unit, such as "
+                "requests a second. 0 says that the tenant is alive and idle.",
+            ),
         ]
     ]
 

@@ -5,15 +5,25 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from walras.api.rendering import plain
-from walras.api.schemas.common import Capacity, Input, Name, NextCursor, PositiveAmount, ResourceName, at_most
+from walras.api.schemas.common import (
+    Capacity,
+    Input,
+    Name,
+    NextCursor,
+    PositiveAmount,
+    ResourceName,
+    Risk,
+    at_most,
+)
 from walras.engine.rules import MAX_RESOURCES
-from walras.epoch.types import DEFAULT_MAX_MOVEMENT, DEFAULT_SILENT_AFTER
+from walras.epoch.types import DEFAULT_MAX_MOVEMENT, DEFAULT_RISK, DEFAULT_SILENT_AFTER
 from walras.formats.quantity import default_step
 from walras.learning.paper.settings import RANGES, PaperSettings
 from walras.schedulers.exports.mapping import PoolMapping, ResourceMapping
 from walras.store.schema import Json
 
 YEAR = 366 * 86400
+_ONLY_IF_WRITTEN = {"group", "observe", "lending", "credit_epochs", "risk"}
 
 
 class Resource(Input, ResourceMapping):
@@ -25,6 +35,11 @@ class Resource(Input, ResourceMapping):
         None,
         description="Published amounts are whole multiples of it; null means divisible. "
         "When absent: 1m for `cpu`, 1Mi for `memory`, 1 for `*/gpu`, otherwise divisible.",
+    )
+    group: ResourceName | None = Field(
+        None,
+        description="Resources of one group stand in for each other, one for one, as GPU models do. "
+        "A limit or a demand may name the group.",
     )
 
 
@@ -73,7 +88,30 @@ class PoolConfiguration(Input, PoolMapping):
         lt=2**63,
         description="The same seed and inputs give the same epochs. When absent: the pool's own, or random.",
     )
-    paused: bool = Field(False, description="True gives every tenant its entitlement, from the next epoch.")
+    paused: bool = Field(
+        False,
+        description="True gives every tenant its entitlement, from the next epoch. "
+        "Set by PATCH, it stays true until a request says false.",
+    )
+    observe: bool | None = Field(
+        None, description="True publishes the entitlements, and what Walras would move to as `proposed`."
+    )
+    lending: Literal["market", "scheduler"] | None = Field(
+        None,
+        description="`market`, the default: demand caps a quota. `scheduler`: quotas are guarantees, "
+        "and the scheduler lends what is unused and takes it back.",
+    )
+    credit_epochs: float | None = Field(
+        None,
+        ge=0,
+        le=10**6,
+        description="How many epochs of its entitlement's worth a tenant may save, or owe. When absent: 0.",
+    )
+    risk: Risk = Field(
+        None,
+        description="The share of its own quota's performance that learning may cost a tenant, as a running "
+        f"mean; 0 never explores. When absent: {DEFAULT_RISK}.",
+    )
     max_movement: float = Field(
         DEFAULT_MAX_MOVEMENT,
         gt=0,
@@ -92,15 +130,20 @@ class PoolConfiguration(Input, PoolMapping):
 
     def stored(self) -> Json:
         seconds = self.epoch_seconds and plain(self.epoch_seconds)
-        config = _without_unset_mappings(self.model_dump(exclude={"name", "latest_epoch"}), PoolMapping)
+        config = _without_unset(self.model_dump(exclude={"name", "latest_epoch"}), PoolMapping)
+        config["paused"] = self.paused if "paused" in self.model_fields_set else None
         resources = {
-            name: _without_unset_mappings(each, ResourceMapping) for name, each in config["resources"].items()
+            name: _without_unset(each, ResourceMapping) for name, each in config["resources"].items()
         }
         return config | {"resources": resources, "epoch_seconds": seconds}
 
 
-def _without_unset_mappings(fields: Json, mapping: type[BaseModel]) -> Json:
-    own = {name: value for name, value in fields.items() if name not in mapping.model_fields}
+def _without_unset(fields: Json, mapping: type[BaseModel]) -> Json:
+    own = {
+        name: value
+        for name, value in fields.items()
+        if name not in mapping.model_fields and (value is not None or name not in _ONLY_IF_WRITTEN)
+    }
     return own | {name: fields[name] for name in mapping.model_fields if fields[name] is not None}
 
 

@@ -7,7 +7,16 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
 
 from walras.api.rendering import plain
-from walras.api.schemas.common import Amounts, Input, Name, NextCursor, ResourceName, at_most
+from walras.api.schemas.common import (
+    Amounts,
+    ByResource,
+    Input,
+    Name,
+    NextCursor,
+    ResourceName,
+    Risk,
+    at_most,
+)
 from walras.api.schemas.pools import Pool, PoolConfiguration
 from walras.engine.rules import MAX_BATCH, MAX_RESOURCES, MAX_TENANTS
 from walras.schedulers.exports.mapping import TenantMapping
@@ -66,15 +75,23 @@ class TenantConfiguration(Input, TenantMapping):
         default_factory=dict, description="Its own, before the rest is shared by weight."
     )
     minimum: Amounts = Field(default_factory=dict, description="Never traded away. A multiple of the step.")
-    limit: Amounts = Field(default_factory=dict, description="The operator's cap; 0 means not eligible.")
+    limit: Amounts = Field(
+        default_factory=dict, description="The operator's cap on a resource or a group; 0 means not eligible."
+    )
     goal: Goal = Field("maximize", description="Whether higher or lower feedback is better.")
     utility: Utility = Field(default_factory=lambda: Utility.model_validate({}))
-    pinned: bool = Field(False, description="True holds it at its entitlement.")
+    pinned: bool = Field(
+        False,
+        description="True holds it at its entitlement. Set by PATCH, it stays until a request says false.",
+    )
+    risk: Risk = Field(None, description="As the pool's, which holds when this is absent.")
     name: Name | None = Field(None, description="Ignored, so that what GET returns can be PUT back.")
     demand: Amounts | None = Field(None, description="Ignored likewise: demand has a route of its own.")
 
     def stored(self) -> Json:
-        return self.model_dump(exclude={"name", "demand"}, exclude_none=True) | {"weight": plain(self.weight)}
+        config = self.model_dump(exclude={"name", "demand"}, exclude_none=True)
+        pinned = self.pinned if "pinned" in self.model_fields_set else None
+        return config | {"weight": plain(self.weight), "pinned": pinned}
 
 
 class NamedTenant(TenantConfiguration):
@@ -130,10 +147,28 @@ class PoolChange(Input):
         return self
 
 
+class Undo(BaseModel):
+    """`pool`, `tenants` and `delete` are the body for `POST .../apply` that reverses the latest change."""
+
+    at: str = Field(description="When that change was made.", json_schema_extra={"format": "date-time"})
+    actor: str = Field(description="The id of the token that made it.")
+    pool: PoolConfiguration | None
+    tenants: list[NamedTenant]
+    delete: list[Name]
+
+
+class EntitlementChange(BaseModel):
+    before: ByResource | None = Field(description="Null for a new tenant.")
+    after: ByResource | None = Field(description="Null for a deleted one.")
+
+
 class AppliedChange(BatchOutcome):
     deleted: int
     pool: Pool
     tenants: list[Tenant] = Field(description="Those that were sent, as they are after the change.")
+    entitlements: dict[str, EntitlementChange] | None = Field(
+        None, description="With `?entitlements=true`: every tenant of the pool whose entitlement changes."
+    )
 
 
 class Demands(Input):

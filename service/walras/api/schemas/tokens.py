@@ -6,13 +6,16 @@ from pydantic import BaseModel, Field, model_validator
 
 from walras.api.schemas.common import PRINTABLE_PATTERN, Input, Name, NextCursor
 
-Role = Literal["admin", "reader", "tenant"]
-_SCOPES = {"admin": (), "reader": ("pool",), "tenant": ("pool", "tenant")}
+Role = Literal["admin", "reader", "scheduler", "tenant"]
+_SCOPES = {"admin": (), "reader": ("pool",), "scheduler": ("pool",), "tenant": ("pool", "tenant")}
 
 
 class TokenRequest(Input):
-    role: Role = Field(description="A reader reads its pool. A tenant token acts for one tenant.")
-    pool: Name | None = Field(None, description="For readers and tenants.")
+    role: Role = Field(
+        description="A reader reads its pool. A scheduler also sends its demands, usage and reports. "
+        "A tenant token acts for one tenant."
+    )
+    pool: Name | None = Field(None, description="For every role but `admin`.")
     tenant: Name | None = Field(None, description="For tenants.")
     id: Name | None = Field(None, description="Its name in logs and the audit trail. When absent: random.")
     description: str = Field("", max_length=200, pattern=PRINTABLE_PATTERN)
