@@ -4,8 +4,13 @@ from pathlib import Path
 import pytest
 
 from tests.support.postgres import Postgres, binaries
-from tests.support.require import require
+from tests.support.require import LACKS_FILE, require
 from tests.support.server import Server
+
+pytest_plugins = ["tests.support.skipping"]
+
+# These need more than `make test` does, and run only when they are named: see the Makefile.
+collect_ignore = ["cluster", "production/test_compose.py"]
 
 THIRD_PARTY_FILES = Path(os.environ.get("WALRAS_TEST_FILES", Path(__file__).parents[2] / "shared"))
 
@@ -17,7 +22,7 @@ def shared_file():
     def locate(name):
         path = THIRD_PARTY_FILES / name
         if not path.exists():
-            pytest.skip(f"needs the third-party file {name}; set WALRAS_TEST_FILES to its folder")
+            pytest.skip(LACKS_FILE)
         return path
 
     return locate

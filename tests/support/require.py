@@ -1,12 +1,9 @@
-import os
-
 import pytest
+
+LACKS_FILE = "needs third-party files"
 
 
 def require(condition, reason):
-    """Skip where a program is missing, except in CI, which must never pass by skipping."""
-    if condition:
-        return
-    if os.environ.get("WALRAS_TEST_REQUIRE_ALL") == "1":
-        pytest.fail(reason)
-    pytest.skip(reason)
+    """Skip where a program is missing. In CI, `skipping.py` turns that into a failure."""
+    if not condition:
+        pytest.skip(reason)
