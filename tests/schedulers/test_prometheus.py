@@ -1,11 +1,13 @@
 """Against a real Prometheus, which scrapes a page that the tests write."""
 
+import json
 import shutil
 import subprocess
 import threading
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qs
 
 import httpx
 import pytest
@@ -13,9 +15,7 @@ import pytest
 from tests.support.require import require
 from tests.support.server import free_port, wait_for
 from walras.client import Client
-from walras.schedulers.errors import Unreachable
 from walras.schedulers.prometheus import collector
-from walras.schedulers.prometheus.http_api import Prometheus, Series
 
 pytestmark = pytest.mark.xdist_group("prometheus")
 
@@ -35,6 +35,10 @@ speed{{team="double",pod="1"}} 1
 speed{{team="double",pod="2"}} 2
 speed{{team="stranger"}} 1
 level{{team="steady"}} {level}
+requests{{team="steady"}} 55
+requests{{team="nan"}} 0
+requests{{team="infinite"}} 9
+requests{{team="zero"}} -1
 """
 TENANTS = ["double", "empty", "infinite", "nan", "stale", "steady", "zero"]
 
@@ -110,7 +114,9 @@ def sent(monkeypatch):
 
     def record(client, pool, batch):
         receipt = report_many(client, pool, batch)
-        reports.extend((each["epoch"], each["tenant"], each["value"]) for each in batch)
+        reports.extend(
+            tuple(each[key] for key in ("epoch", "tenant", "value", "load") if key in each) for each in batch
+        )
         return receipt
 
     monkeypatch.setattr(Client, "report_many", record)
@@ -152,6 +158,28 @@ def test_queries_from_a_file_and_other_names(end_epoch, collect, sent, tmp_path)
     file.write_text("double: sum(speed{team='${tenant}'})\nnan: scalar(nothing)\nzero: 1e21 * 1\ngone: up\n")
     output = collect("--queries", file, "--query", "speed", "--label", "namespace", "--label-is", "namespace")
     assert sent == [(1, "double", 3), (1, "steady", 40), (1, "zero", 1e21)]
+    assert "there is a query for gone" in output
+
+
+def test_load_goes_with_the_value_and_an_idle_tenant_is_not_silent(pool, end_epoch, collect, sent):
+    end_epoch()
+    query = ("--query", "speed", "--load-query", "requests", "--label", "team")
+    assert "steady: 40 at load 55" in collect(*query, "--dry-run")
+    output = collect(*query)
+    assert sent == [(1, "nan", 0, 0), (1, "steady", 40, 55), (1, "zero", 0)]
+    assert "zero is reported without its load: the result is negative" in output
+    assert "infinite is skipped" in output
+    loads = {row["tenant"]: row.get("load") for row in pool.client.run_epoch(pool.name)["allocations"]}
+    assert (loads["steady"], loads["nan"], loads["zero"]) == (55, 0, None)
+
+
+def test_load_queries_from_a_file(end_epoch, collect, sent, tmp_path):
+    end_epoch()
+    file = tmp_path / "loads.yaml"
+    file.write_text("steady: 2 * requests{team='$tenant'}\nzero: sum(\ngone: up\n")
+    output = collect("--query", "speed", "--label", "team", "--load-queries", file, status=1)
+    assert sent == [(1, "steady", 40, 110), (1, "zero", 0)]
+    assert "zero is reported without its load: the query failed" in output
     assert "there is a query for gone" in output
 
 
@@ -202,6 +230,7 @@ def test_a_wrong_address_is_named_without_its_password(end_epoch, prometheus, wa
         ([], "give --query"),
         (["--query", "speed"], "every tenant the same number"),
         (["--query", "$tenant", "--label", "team"], "cannot hold $tenant"),
+        (["--query", "$tenant", "--load-query", "requests"], "--load-query would give every tenant"),
         (["--query", "$tenant", "--epochs", "0"], "at least 1"),
         (["--query", "$tenant", "--header", "a: b\nc: d"], "one line of ASCII"),
         (["--query", "$tenant", "--prometheus", "nonsense"], "must be a URL"),
@@ -213,20 +242,77 @@ def test_mistakes_in_the_command_are_named(walras, words, reason):
     )
 
 
-def answering(status, body):
+SEVEN = {"status": "success", "data": {"resultType": "scalar", "result": [2, "7"]}}
+TIMED_OUT = {"status": "error", "errorType": "timeout", "error": "query timed out"}
+
+
+class StandIn(BaseHTTPRequestHandler):
     """For answers that the installed Prometheus cannot be made to give."""
-    server = Prometheus("http://127.0.0.1:9090", {})
-    transport = httpx.MockTransport(lambda _: httpx.Response(status, json=body))
-    server._http = httpx.Client(base_url="http://127.0.0.1:9090", transport=transport)
-    return server
+
+    def do_POST(self):
+        (query,) = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())["query"]
+        status, body, headers = self.server.answer(query, self.headers)
+        self.send_response(status)
+        for header in headers.items():
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(json.dumps(body).encode())
+
+    def log_message(self, *_):
+        pass
 
 
-def test_incomplete_data_is_skipped():
-    data = {"resultType": "vector", "result": [{"metric": {}, "value": [2, "5"]}]}
-    server = answering(200, {"status": "success", "warnings": ["a store is down"], "data": data})
-    assert server.measure("speed", 1, 2) == [Series({}, "Prometheus warns: a store is down")]
+@pytest.fixture
+def stand_in(pool):
+    """With an epoch that has ended. Set its `answer`, and run its `command`, whose queries are the names."""
+    pool.configure({"cpu": {"capacity": 2}})
+    pool.endow(first={}, second={})
+    pool.run_epoch()
+    with HTTPServer(("127.0.0.1", 0), StandIn) as server:
+        url = f"http://127.0.0.1:{server.server_port}"
+        server.command = ("collect", "prometheus", "--prometheus", url, "--query", "$tenant")
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
 
 
-def test_a_time_out_is_worth_another_try():
-    with pytest.raises(Unreachable, match="timed out"):
-        answering(503, {"status": "error", "error": "query timed out"}).measure("speed", 1, 2)
+@pytest.mark.parametrize(
+    ("answer", "exit_status"),
+    [
+        ((200, SEVEN | {"warnings": ["a store is down"]}, {}), 0),
+        ((200, SEVEN | {"warnings": ["PromQL info: not a counter", "PromQL warning: bad bucket"]}, {}), 0),
+        ((200, SEVEN | {"isPartial": True}, {}), 0),
+        ((200, SEVEN, {"M3-Results-Limited": "max_fetch_series_limit_applied"}), 0),
+        ((206, SEVEN, {}), 0),
+        ((503, TIMED_OUT, {}), 1),
+        ((504, "Gateway Time-out", {}), 1),
+    ],
+)
+def test_a_partial_or_late_answer_skips_only_its_own_tenant(stand_in, walras, sent, answer, exit_status):
+    whole = SEVEN | {"isPartial": False, "warnings": ["PromQL info: metric might not be a counter"]}
+    stand_in.answer = lambda query, _: answer if query == "first" else (200, whole, {})
+    assert "first is skipped" in walras(*stand_in.command, status=exit_status)
+    assert sent == [(1, "second", 7)]
+
+
+def test_an_epoch_is_asked_for_again_if_no_query_was_answered(stand_in, walras, sent):
+    answers = iter([(503, TIMED_OUT, {})] * 2 + [(200, SEVEN, {})] * 2)
+    stand_in.answer = lambda *_: next(answers)
+    assert "trying again" in walras(*stand_in.command)
+    assert sent == [(1, "first", 7), (1, "second", 7)]
+
+
+def test_a_rotated_token_is_read_again_and_no_epoch_is_lost(stand_in, walras, sent, tmp_path):
+    file = tmp_path / "token"
+    file.write_text("old\n")
+    contents = iter(["", "new\n"])
+
+    def answer(_, headers):
+        if headers["Authorization"] == "Bearer new":
+            return 200, SEVEN, {}
+        file.write_text(next(contents))
+        return 401, "Unauthorized", {}
+
+    stand_in.answer = answer
+    walras(*stand_in.command, "--prometheus-token-file", file)
+    assert sent == [(1, "first", 7), (1, "second", 7)]

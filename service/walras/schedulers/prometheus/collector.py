@@ -13,7 +13,7 @@ from datetime import datetime
 from walras.client import ApiError, Client, Epoch, Receipt, Report
 from walras.schedulers.errors import Refused
 from walras.schedulers.exports.layout import Json
-from walras.schedulers.prometheus.http_api import Prometheus
+from walras.schedulers.prometheus.http_api import Prometheus, Unfinished
 from walras.schedulers.prometheus.queries import Queries, Question
 from walras.schedulers.running import Journal
 
@@ -21,6 +21,9 @@ from walras.schedulers.running import Journal
 OLDEST_SECONDS = 23 * 3600
 _SHORTEST_WINDOW = 0.001
 _ABOUT_ONE_REPORT = (404, 409, 422)
+
+# By tenant. Text says why there is no number.
+Readings = dict[str, float | str]
 
 
 @dataclass
@@ -33,12 +36,14 @@ class Collector:
     settle: float = 0.0
     backlog: int = 1
     dry_run: bool = False
+    load_queries: Queries | None = None
     _next: int | None = None
 
     def __call__(self) -> int:
         latest = self.client.pool(self.pool).get("latest_epoch") or 0
         tenants = self.client.tenants(self.pool)
-        for name in sorted(self.queries.own.keys() - {tenant["name"] for tenant in tenants}):
+        named = self.queries.own.keys() | (self.load_queries.own if self.load_queries else ())
+        for name in sorted(named - {tenant["name"] for tenant in tenants}):
             self.journal.warning(f"there is a query for {name}, but pool {self.pool} has no such tenant")
         if latest < 2:
             self.journal.state("no epoch has ended yet: one is measured when the next begins")
@@ -67,21 +72,33 @@ class Collector:
             )
         else:
             members = {row["tenant"] for row in epoch["allocations"]}
-            questions = self.queries.questions(
-                [each for each in tenants if each["name"] in members], end - start
-            )
-            values = dict(pair for question in questions for pair in self._ask(question, start, end))
-            self._send(number, values)
+            measured = [each for each in tenants if each["name"] in members]
+            values, unfinished = self._read(self.queries, measured, start, end)
+            if unfinished and unfinished.keys() == values.keys():
+                # With no answer at all it is the server that is at fault, and the epoch is asked for again.
+                raise next(iter(unfinished.values()))
+            loads = self._read(self.load_queries, measured, start, end)[0] if self.load_queries else {}
+            self._send(number, values, loads)
+
+    def _read(
+        self, queries: Queries, tenants: list[Json], start: float, end: float
+    ) -> tuple[Readings, dict[str, Unfinished]]:
+        """A query that fails spoils only its own tenants' readings."""
+        readings: Readings = {}
+        unfinished: dict[str, Unfinished] = {}
+        for question in queries.questions(tenants, end - start):
+            try:
+                readings.update(self._ask(question, start, end))
+            except (Refused, Unfinished) as error:
+                self.journal.failure(f"{error} (in {question.query})")
+                readings |= dict.fromkeys(question.tenants.values(), "the query failed")
+                if isinstance(error, Unfinished):
+                    unfinished |= dict.fromkeys(question.tenants.values(), error)
+        return readings, unfinished
 
     def _ask(self, question: Question, start: float, end: float) -> Iterator[tuple[str, float | str]]:
-        try:
-            result = self.prometheus.measure(question.query, start, end)
-        except Refused as error:
-            self.journal.failure(f"{error} (in {question.query})")
-            yield from ((tenant, "the query failed") for tenant in question.tenants.values())
-            return
         found = defaultdict(list)
-        for series in result:
+        for series in self.prometheus.measure(question.query, start, end):
             found[series.labels.get(question.label) if question.label else None].append(series.value)
         if question.label and None in found:
             self.journal.warning(f"some results have no label {question.label}: keep it with `sum by (...)`")
@@ -91,22 +108,36 @@ class Collector:
             else:
                 yield tenant, values[0] if values else "the result is empty"
 
-    def _send(self, number: int, values: dict[str, float | str]) -> None:
-        reports = []
-        for tenant, value in sorted(values.items()):
-            if isinstance(value, str):
-                self.journal.state(f"{tenant} is skipped: {value}")
-            else:
-                reports.append(Report(tenant=tenant, value=value, epoch=number, id=f"prometheus-{number}"))
+    def _send(self, number: int, values: Readings, loads: Readings) -> None:
+        made = (self._report(number, tenant, values[tenant], loads.get(tenant)) for tenant in sorted(values))
+        reports = [report for report in made if report]
         skipped = f"{len(values) - len(reports)} skipped"
         if self.dry_run:
             for report in reports:
-                self.journal.event(f"{report['tenant']}: {report['value']:g}")
+                load = f" at load {report['load']:g}" if "load" in report else ""
+                self.journal.event(f"{report['tenant']}: {report['value']:g}{load}")
             self.journal.event(f"epoch {number}: {len(reports)} to report, {skipped}; this was a dry run")
         else:
             receipt = self._post(reports)
             counts = f"{receipt['accepted']} reported, {receipt['duplicates']} reported before"
             self.journal.event(f"epoch {number}: {counts}, {skipped}")
+
+    def _report(
+        self, number: int, tenant: str, value: float | str, load: float | str | None
+    ) -> Report | None:
+        if isinstance(value, str):
+            if load != 0:
+                self.journal.state(f"{tenant} is skipped: {value}")
+                return None
+            # With no requests there is no latency, yet the tenant is alive. At load 0 any value will do.
+            value = 0.0
+        report = Report(tenant=tenant, value=value, epoch=number, id=f"prometheus-{number}")
+        if isinstance(load, float) and load >= 0:
+            report["load"] = load
+        elif load is not None:
+            cause = load if isinstance(load, str) else "the result is negative"
+            self.journal.state(f"{tenant} is reported without its load: {cause}")
+        return report
 
     def _post(self, reports: list[Report]) -> Receipt:
         """A batch is all or none, so one that is refused is halved until the culprit stands alone."""

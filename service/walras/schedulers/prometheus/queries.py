@@ -35,6 +35,7 @@ class Queries:
     label: str | None
     label_is: str
     own: Mapping[str, str]  # By tenant, in place of the common query.
+    option: str = "--query"  # Where the common query came from.
 
     def __post_init__(self) -> None:
         if not self.common and (self.label or not self.own):
@@ -42,12 +43,13 @@ class Queries:
         named = {match[1] or match[2] for match in _PLACEHOLDER.finditer(self.common or "")} & NAMES.keys()
         if self.label and named:
             raise InputError(
-                f"a query with --label is asked once for all tenants, so it cannot hold ${min(named)}"
+                f"{self.option} with --label is asked once for all tenants, so it cannot hold ${min(named)}"
             )
         if self.common and not (self.label or named):
             raise InputError(
-                "--query would give every tenant the same number: put $tenant in it (in single quotes, "
-                "so that the shell leaves it), or name the label that holds the tenant with --label"
+                f"{self.option} would give every tenant the same number: put $tenant in it "
+                "(in single quotes, so that the shell leaves it), "
+                "or name the label that holds the tenant with --label"
             )
 
     def questions(self, tenants: list[Json], window: float) -> Iterator[Question]:
