@@ -7,13 +7,18 @@ DATA ?=
 # Modules are compiled as they are first used, which is quicker than compiling all on installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark openapi lock
+.PHONY: demo test test-cluster lint benchmark openapi lock
 
 demo: $(VENV)/.service
 	$(BIN)/walras demo
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+# Needs Go, etcd and OpenSSL. Kubernetes, Kueue and Helm are built once, into ~/.cache/walras.
+test-cluster: $(VENV)/.dev
+	tests/cluster/programs/build
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/cluster
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from tests.support.kubernetes import RBAC, check_queue_rules, check_queue_schema, write_kubeconfig
+from tests.support.kueue import gpu_order, quotas
 from tests.support.server import free_port
 from walras.schedulers.exports.layout import EpochOutdated, Inexpressible
 from walras.schedulers.exports.targets import export
@@ -96,9 +97,9 @@ def test_gpu_models_become_flavors(shared_file, cohort):
     amounts = {"cpu": 2, "memory": 32 * GI, "a100": 2}
     (queue,) = manifests("kueue", TYPED, amounts, [tenant], kueue_cohort=cohort)
 
-    def flavor(name, quotas):
+    def flavor(name, counts):
         cap = {"borrowingLimit": "0"} if cohort else {}
-        return {"name": name, "resources": [{"name": k, "nominalQuota": v} | cap for k, v in quotas.items()]}
+        return {"name": name, "resources": [{"name": k, "nominalQuota": v} | cap for k, v in counts.items()]}
 
     assert queue["metadata"]["name"] == "cq.vision"
     assert queue["spec"].get("cohortName") == cohort
@@ -115,6 +116,64 @@ def test_gpu_models_become_flavors(shared_file, cohort):
     ]
     check_queue_rules(queue)
     check_queue_schema(shared_file, queue)
+
+
+def lending(row, status="solved", limit=None):
+    """The spec of a queue with 2 of each of three GPU models, of which there are 8 each."""
+    resources = ("h100", "a100", "l4")
+    pool = {
+        "name": "main",
+        "lending": "scheduler",
+        "resources": {each: model(each, group="gpu") for each in resources},
+    }
+    row = {"tenant": "vision", "amounts": dict.fromkeys(resources, 2)} | row
+    epoch = {"epoch": 1, "status": status, "allocations": [row]}
+    return yaml.safe_load(export("kueue", pool, [{"name": "vision", "limit": limit or {}}], epoch))["spec"]
+
+
+def test_scheduler_lending_opens_borrowing_and_reclaims(shared_file):
+    spec = lending({})
+    assert (spec["cohortName"], spec["preemption"]) == ("main", {"reclaimWithinCohort": "Any"})
+    assert set(quotas(spec, "borrowingLimit").values()) == {None}
+    check_queue_schema(shared_file, {"spec": spec})
+
+
+BEST_LAST = {"h100": 1.0, "a100": 2.0, "l4": 3.0}
+
+
+@pytest.mark.parametrize(
+    ("row", "status", "order"),
+    [
+        ({}, "solved", ["h100", "a100", "l4"]),
+        ({"preference": BEST_LAST}, "solved", ["l4", "a100", "h100"]),
+        ({"preference": BEST_LAST | {"h100": None}}, "solved", ["h100", "l4", "a100"]),
+        ({"preference": dict.fromkeys(BEST_LAST, 1.0)}, "solved", ["h100", "a100", "l4"]),
+        ({"preference": BEST_LAST, "pinned": True}, "solved", ["h100", "a100", "l4"]),
+        ({"preference": BEST_LAST}, "paused", ["h100", "a100", "l4"]),
+    ],
+)
+def test_flavors_are_in_the_tenants_order_as_far_as_it_is_known(row, status, order):
+    assert gpu_order(lending(row, status=status)) == order
+
+
+@pytest.mark.parametrize(
+    ("limit", "borrowing"),
+    [
+        ({"a100": 5}, [None, "3", None]),
+        ({"a100": 1}, [None, "0", None]),
+        ({"gpu": 14}, ["6", "2", "0"]),
+        ({"gpu": 14, "l4": 3}, ["1", "6", "1"]),
+        ({"gpu": 4}, ["0", "0", "0"]),
+    ],
+)
+def test_what_a_limit_leaves_to_borrow_goes_to_the_best_flavors(limit, borrowing):
+    spec = lending({"preference": BEST_LAST}, limit=limit)
+    assert list(quotas(spec, "borrowingLimit").values()) == borrowing
+
+
+def test_resource_quotas_cannot_lend():
+    with pytest.raises(Inexpressible, match="a hard cap and cannot lend"):
+        rendered("kubernetes", PLAIN, lending="scheduler")
 
 
 def test_plain_names_share_the_pools_flavor():

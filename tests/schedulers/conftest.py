@@ -6,6 +6,7 @@ import pytest
 
 from walras.cli import main
 from walras.client import Client
+from walras.client.calls import transport_of
 from walras.schedulers import running
 
 
@@ -23,6 +24,19 @@ class Pool:
         tenants = [{"name": name, "endowment": amounts} for name, amounts in endowments.items()]
         self.client.put_tenants(self.name, tenants)
         return self.run_epoch()
+
+    def declare(self, **worth):
+        """Give each tenant a linear utility, so that it trades."""
+        for name, theta in worth.items():
+            self.client.patch_tenant(self.name, name, {"utility": {"family": "linear", "theta": theta}})
+        return self.run_epoch()
+
+    def token(self, role):
+        body = {"role": role, "pool": self.name}
+        return transport_of(self.client).send("POST", "/v1/tokens", body).json()["token"]
+
+    def enforcement(self):
+        return transport_of(self.client).send("GET", f"/v1/pools/{self.name}/enforcement").json()
 
     def run_epoch(self):
         return {row["tenant"]: row["amounts"] for row in self.client.run_epoch(self.name)["allocations"]}

@@ -1,13 +1,11 @@
-"""A stand-in for a Kubernetes API server with Kueue. It is not the real one: it follows their documents.
+"""A stand-in for a Kubernetes API server with Kueue, for faults that a real one cannot be made to give.
 
-It grants what the shipped RBAC grants, pages lists, rewrites quantities, checks resourceVersion, and applies
-the rules of Kueue's webhook.
+It grants what the shipped RBAC grants, pages lists and checks resourceVersion. The real one is in
+control_plane.py.
 """
 
 import json
 import re
-import ssl
-import subprocess
 import threading
 from copy import deepcopy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -73,8 +71,7 @@ class StandIn:
         self.objects = {}  # By plural, namespace and name.
         self.namespaces = set()
         self.has_kueue = role == "kueue"
-        self.controller_runs = True
-        self.writes = []  # The name of each object written, and all objects afterwards.
+        self.writes = []  # The namespace or name of each object written.
         self.before_write = lambda name: None  # May raise Status.
         self.lock = threading.RLock()
         self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -89,16 +86,6 @@ class StandIn:
     def __exit__(self, *_):
         self._http.shutdown()
         self._http.server_close()
-
-    def use_tls(self):
-        """Returns the file of its self-signed certificate."""
-        certificate, key = self.kubeconfig.with_name("ca.crt"), self.kubeconfig.with_name("ca.key")
-        request = "req -x509 -nodes -newkey ed25519 -subj /CN=stand-in -addext subjectAltName=IP:127.0.0.1"
-        subprocess.run(["openssl", *request.split(), "-out", certificate, "-keyout", key], check=True)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(certificate, key)
-        self._http.socket = context.wrap_socket(self._http.socket, server_side=True)
-        return certificate
 
     def put(self, plural, manifest):
         metadata = manifest["metadata"]
@@ -115,7 +102,7 @@ class StandIn:
         group, namespace, plural, name = _ROUTE.fullmatch(url.path).groups()
         if group == "kueue.x-k8s.io" and not self.has_kueue:
             raise Status(404, "the server could not find the requested resource")
-        verb = {"POST": "create", "PATCH": "patch"}.get(method, "get" if name else "list")
+        verb = {"POST": "create", "PATCH": "patch", "DELETE": "delete"}.get(method, "get" if name else "list")
         self._authorize(group, plural, verb)
         if verb == "list":
             return self._list(plural, query)
@@ -123,10 +110,12 @@ class StandIn:
         if verb == "get":
             return self._existing(key)
         self.before_write(namespace or key[2])
-        manifest = self._changed(key, verb, headers["Content-Type"], query, body)
+        if verb == "delete":
+            return self._existing(key) if query.get("dryRun") else self.objects.pop(key)
+        manifest = self._changed(key, verb, headers["Content-Type"], body)
         if query.get("dryRun") != "All":
             self.put(plural, manifest)
-            self.writes.append((namespace or key[2], deepcopy(self.objects)))
+            self.writes.append(namespace or key[2])
         return manifest
 
     def _authorize(self, group, plural, verb):
@@ -150,38 +139,30 @@ class StandIn:
             "metadata": {"continue": str(end)} if end < len(items) else {},
         }
 
-    def _changed(self, key, verb, content_type, query, body):
-        if key[0] == "resourcequotas":
-            assert content_type == "application/apply-patch+yaml" and query["fieldManager"] and query["force"]
-            return self._applied_quota(key, body)
-        if verb == "patch":
-            assert content_type == "application/merge-patch+json"
+    def _changed(self, key, verb, content_type, body):
+        if content_type == "application/merge-patch+json":
             old = self._existing(key)
             if body["metadata"].get("resourceVersion") not in (None, old["metadata"]["resourceVersion"]):
                 raise Status(409, "the object has been modified")
             body = _merged(old, body)
-        elif key in self.objects:
+        elif verb == "create" and key in self.objects:
             raise Status(409, "already exists")
-        check_queue_rules(body)
-        return body
-
-    def _applied_quota(self, key, body):
-        if key not in self.objects:
-            self._authorize(None, key[0], "create")
+        if key[0] != "resourcequotas":
+            check_queue_rules(body)
+            return body
         if key[1] not in self.namespaces:
             raise Status(404, f'namespaces "{key[1]}" not found')
-        hard = {name: re.sub(r"(?<=[0-9])000$", "k", text) for name, text in body["spec"]["hard"].items()}
-        status = {"hard": dict(hard)} if self.controller_runs else self.objects.get(key, {}).get("status", {})
-        return body | {"spec": {"hard": hard}, "status": status}
+        return body | {"status": self.objects.get(key, {}).get("status", {}) | {"hard": body["spec"]["hard"]}}
 
 
-def write_kubeconfig(directory, server):
+def write_kubeconfig(directory, server, authority=None, **user):
     path = Path(directory) / "kubeconfig"
+    cluster = {"server": server} | ({"certificate-authority": str(authority)} if authority else {})
     config = {
         "current-context": "test",
         "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
-        "clusters": [{"name": "test", "cluster": {"server": server}}],
-        "users": [{"name": "test", "user": {"token": TOKEN}}],
+        "clusters": [{"name": "test", "cluster": cluster}],
+        "users": [{"name": "test", "user": user or {"token": TOKEN}}],
     }
     path.write_text(yaml.safe_dump(config))
     return path
@@ -216,7 +197,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(data)
 
-    do_POST = do_PATCH = do_GET
+    do_POST = do_PATCH = do_DELETE = do_GET
 
     def log_message(self, *_):
         pass

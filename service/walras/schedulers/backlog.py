@@ -35,8 +35,9 @@ def describe_demand(layout: Layout, demand: dict[str, float]) -> str:
 
 
 def usage_of(layout: Layout, held: Mapping[str, Fraction | None]) -> dict[str, float]:
+    """Empty unless all is known: the service takes a resource that is left out for 0."""
     amounts = {resource: held.get(key, Fraction(0)) for resource, key in layout.keys.items()}
-    return {resource: float(amount) for resource, amount in amounts.items() if amount is not None}
+    return {} if None in amounts.values() else {name: float(each or 0) for name, each in amounts.items()}
 
 
 def _total(layout: Layout, requests: Sequence[Request], resources: Collection[str]) -> float | None:

@@ -4,8 +4,6 @@ from contextlib import suppress
 from typing import Any
 
 from walras.client import Client, ClientError
-from walras.client.calls import transport_of
-from walras.client.transport import pool_path
 from walras.schedulers.exports.layout import Json
 from walras.schedulers.interface import Scheduler
 from walras.schedulers.reporting import Reports
@@ -17,7 +15,7 @@ def leave(client: Client, scheduler: Scheduler[Any], journal: Journal, reports: 
     try:
         pool = client.pool(reports.pool)
         if not (pool.get("observe") or reports.dry_run):
-            transport_of(client).send("PATCH", pool_path(reports.pool), {"observe": True})
+            client.patch_pool(reports.pool, {"observe": True})
             journal.event(f"pool {reports.pool} now only observes, so no `walras sync` writes its limits")
     except ClientError as error:
         journal.warning(
