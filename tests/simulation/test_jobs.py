@@ -57,7 +57,10 @@ def test_a_trace_reads_the_same_however_it_was_exported(written, text):
 def test_what_sacct_lists_beside_gpu_jobs_is_counted_and_left_out(written):
     trace = read_trace(written(SACCT))
     assert trace.model == ["a100", "l4", ""]
-    assert trace.notes == ("Left out: 1 job that did not run.", "Left out: 1 job that had no GPU.")
+    assert trace.notes == (
+        "Left out: 1 job that did not run, or had no duration.",
+        "Left out: 1 job that had no GPU.",
+    )
     assert read_trace(written(SACCT), "cpu").size.tolist() == [8, 3, 4, 64]
 
 

@@ -76,8 +76,9 @@ def test_short_gaps_are_bridged_long_ones_are_idle_and_outages_are_skipped(read)
 
 
 def test_a_service_without_traffic_is_named_and_left_out(read):
-    traffic = read(["Time,api,web,old", *(f"{line},0" for line in wide()[1:])])
-    assert (traffic.names, traffic.notes) == (("api", "web"), ("Left out, since they have no traffic: old.",))
+    traffic = read(["Time,api,web,old,remarks", *(f"{line},0,checked" for line in wide()[1:])])
+    assert traffic.names == ("api", "web")
+    assert traffic.notes == ("Left out, since they have no traffic: old, remarks.",)
 
 
 @pytest.mark.parametrize(

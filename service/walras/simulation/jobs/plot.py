@@ -46,14 +46,19 @@ def _draw_course(unfinished: "Axes", waits: "Axes", study: Study) -> None:
     times, lengths = np.linspace(0, study.cluster.span, 400), np.geomspace(30, 14 * DAY, 200)
     for name, outcome in (study.policies | {"walras": study.runs[0]}).items():
         color, line, _ = _LOOKS[name]
+        width = 3.5 if name == "borrowing" else 1.4  # It stays in sight where Walras does the same.
         ran = ~np.isnan(outcome.completion)
         ended = np.searchsorted(np.sort((submitted + outcome.completion)[ran]), times, "right")
         unfinished.plot(
-            times / DAY, np.searchsorted(submitted[ran], times, "right") - ended, line, color=color
+            times / DAY,
+            np.searchsorted(submitted[ran], times, "right") - ended,
+            line,
+            color=color,
+            linewidth=width,
         )
         waited = np.sort(outcome.wait[ran & study.counted])
         longer = 100 * (len(waited) - np.searchsorted(waited, lengths)) / max(len(waited), 1)
-        waits.plot(lengths, longer, line, color=color, label=LABELS[name])
+        waits.plot(lengths, longer, line, color=color, linewidth=width, label=LABELS[name])
     unfinished.axvspan(0, study.cluster.warm_up / DAY, color="#f2f2f2", zorder=0)
     unfinished.set_title("Jobs that wait or run", loc="left")
     unfinished.set(xlabel="day (shaded: not counted)", ylim=(0, None))

@@ -89,7 +89,7 @@ def read_trace(path: Path | str, resource: str | None = None) -> JobTrace:
     order = order[seconds[order] > 0]
     if not len(order):
         raise table.error("no job ran for any time")
-    left_out = Counter({"did not run": len(jobs) - len(ran) + len(rows) - len(order)})
+    left_out = Counter({"did not run, or had no duration": len(jobs) - len(ran) + len(rows) - len(order)})
     left_out[f"had no {resource.upper()}"] = len(ran) - len(rows)
     return JobTrace(
         resource,

@@ -27,6 +27,7 @@ _NO_VALUE = ("nan", "undefined", "no data")
 _LONGEST_BRIDGE = 3600  # seconds
 # Grafana's formatted data: "1.2K req/s", "3.4 Mil".
 _FORMATTED = re.compile(r"(.*?[0-9.])\s*(?:(K|k|M|Mil|Bil|G)\b)?\s*([^\W\d][^\d]*)?")
+_NUMERIC = re.compile(r"[+-]?[.,]?[0-9]")
 _MULTIPLES = {"": 1, "K": 1e3, "k": 1e3, "M": 1e6, "Mil": 1e6, "Bil": 1e9, "G": 1e9}
 
 
@@ -79,7 +80,10 @@ def _series(table: Table, columns: list[str]) -> tuple[list[str], Floats]:
     values = np.full((len(table.rows), len(names)), np.nan)
     for place, each in enumerate(names):
         rows = np.flatnonzero(np.array(by_row) == each) if by_row else np.arange(len(table.rows))
-        values[rows, place] = _rates([table.rows[at] for at in rows], value if by_row and value else each)
+        column = value if by_row and value else each
+        # A column of remarks is a service without traffic, which is named and left out.
+        if any(_NUMERIC.match(table.rows[at].cells[column]) for at in rows):
+            values[rows, place] = _rates([table.rows[at] for at in rows], column)
     return names, values
 
 
