@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from walras.cli import main
-from walras.simulation.traffic import rivals
+from walras.simulation.traffic import baselines
 from walras.simulation.traffic.series import Traffic
 from walras.simulation.traffic.services import SHAPES, Services, latency, served
 from walras.simulation.traffic.study import Replay, Settings
@@ -32,12 +32,12 @@ def test_every_shape_serves_its_headroom_at_the_quota_and_no_less_with_more(shap
 
 
 def test_max_min_fairness_by_hand():
-    assert rivals.max_min_fair(np.array([5, 0.2, 1.1, 9])) == pytest.approx([1.35, 0.2, 1.1, 1.35])
-    assert rivals.max_min_fair(np.array([0.2, 1.0])) == pytest.approx([0.6, 1.4])
+    assert baselines.max_min_fair(np.array([5, 0.2, 1.1, 9])) == pytest.approx([1.35, 0.2, 1.1, 1.35])
+    assert baselines.max_min_fair(np.array([0.2, 1.0])) == pytest.approx([0.6, 1.4])
 
 
 @pytest.mark.parametrize("policy", ["proportional", "cilantro", "told"])
-def test_rivals_keep_to_the_capacity_and_gain_from_opposite_peaks(policy):
+def test_baselines_keep_to_the_capacity_and_gain_from_opposite_peaks(policy):
     replay = Replay(opposite_peaks(336), Settings("cobb-douglas", headroom=1.2), seed=0)
     shares = replay.shares(policy)
     assert shares.sum(axis=1) == pytest.approx(2)

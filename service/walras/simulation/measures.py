@@ -17,7 +17,7 @@ class Measures:
 
     @classmethod
     def of(cls, ratios: Floats, moved: float = 0.0) -> "Measures":
-        return cls(float(gain_of(ratios)), float(np.nanmin(ratios)), moved, ratios)
+        return cls(float(gain_of(ratios)), float(np.fmin.reduce(ratios)), moved, ratios)
 
     @classmethod
     def mean(cls, runs: Sequence["Measures"]) -> "Measures":
@@ -66,6 +66,6 @@ def ratios_of(performance: Floats, static: Floats, minimize: Mask) -> Floats:
 
 
 def gain_of(ratios: Floats) -> Floats:
-    """The geometric mean over the last axis."""
-    with np.errstate(divide="ignore"):
-        return np.exp(np.nanmean(np.log(ratios), axis=-1))
+    """The geometric mean of those that are known, over the last axis."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.exp(np.nansum(np.log(ratios), axis=-1) / np.count_nonzero(~np.isnan(ratios), axis=-1))

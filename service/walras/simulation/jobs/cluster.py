@@ -1,7 +1,6 @@
 """From a trace of jobs and a few assumptions to a simulated cluster."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -128,7 +127,7 @@ def _jobs(trace: JobTrace, rows: list[int], models: list[str], speed: Floats) ->
 
 
 def _estimated_capacity(trace: JobTrace, notes: list[str]) -> dict[str, float]:
-    """It is divided among the models as their use is."""
+    """It is divided among the models as their use is, with room for the largest job on each."""
     used = trace.size * trace.seconds
     if trace.started is None:
         total = used.sum() / max(trace.submitted[-1], trace.seconds.max()) / _UTILISATION
@@ -138,9 +137,10 @@ def _estimated_capacity(trace: JobTrace, notes: list[str]) -> dict[str, float]:
         times = np.concatenate([trace.started + trace.seconds, trace.started])
         total, basis = changes[np.argsort(times, kind="stable")].cumsum().max(), "the most that ran at once"
     notes.append(f"The capacity is assumed to be {basis} (see --capacity).")
-    by_model: Counter[str] = Counter()
-    for model, amount in zip(trace.model, used.tolist(), strict=True):
-        by_model[model] += amount
-    named = {model: amount for model, amount in sorted(by_model.items()) if model} or {"": 1}
-    total = max(total, trace.size.max())
-    return {model: math.ceil(total * amount / sum(named.values())) for model, amount in named.items()}
+    ran_on = np.array(trace.model)
+    named = {model: ran_on == model for model in sorted(set(trace.model)) if model} or {"": ran_on == ""}
+    per_use = total / sum(used[jobs].sum() for jobs in named.values())
+    return {
+        model: max(math.ceil(per_use * used[jobs].sum() - 1e-9), trace.size[jobs | (ran_on == "")].max())
+        for model, jobs in named.items()
+    }

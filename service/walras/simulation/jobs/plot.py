@@ -26,7 +26,7 @@ def draw_study(path: Path, study: Study) -> Path:
     with figure_at(path, 12.5, height_for(len(study.cluster.tenants))) as figure:
         layout: list[Any] = [["unfinished", "each"], ["waits", "each"]]
         axes = figure.subplot_mosaic(layout, width_ratios=[3, 2])
-        _draw_course(axes["unfinished"], axes["waits"], study)
+        _draw_series(axes["unfinished"], axes["waits"], study)
         ratios = {name: study.ratios(outcome, study.borrowing) for name, outcome in study.policies.items()}
         draw_tenants(axes["each"], study.cluster.tenants, ratios, _LOOKS, LABELS)
         axes["each"].set_title("How soon each tenant's jobs finish", loc="left")
@@ -41,7 +41,7 @@ def draw_study(path: Path, study: Study) -> Path:
     return path
 
 
-def _draw_course(unfinished: "Axes", waits: "Axes", study: Study) -> None:
+def _draw_series(unfinished: "Axes", waits: "Axes", study: Study) -> None:
     submitted = np.array([job.submitted for job in study.cluster.jobs])
     times, lengths = np.linspace(0, study.cluster.span, 400), np.geomspace(30, 14 * DAY, 200)
     for name, outcome in (study.policies | {"walras": study.runs[0]}).items():

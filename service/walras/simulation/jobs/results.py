@@ -79,7 +79,7 @@ def write_study(directory: Path, study: Study, form: str) -> list[Path]:
 def _conclusions(study: Study) -> Iterator[str]:
     yield "The gain is how much faster jobs finish than with borrowing. The worst is against static quotas."
     if stuck := int(np.isnan(study.static.completion[study.counted]).sum()):
-        yield f"Under static quotas, which leave them out, {counted(stuck, 'job')} would be too large to run."
+        yield f"The static figures leave out {counted(stuck, 'job')} that the tenant's quota is too small for."
     yield ""
     yield verdict([study.measures(run) for run in study.runs])
     if not np.ptp(study.cluster.speeds, axis=0).any():
@@ -92,7 +92,13 @@ def _conclusions(study: Study) -> Iterator[str]:
 def _time(seconds: float) -> str:
     if np.isnan(seconds):
         return "-"
-    return f"{seconds / 3600:.1f} h" if seconds >= 3600 else f"{seconds / 60:.1f} m"
+    return (
+        f"{seconds / 3600:.1f} h"
+        if seconds >= 3600
+        else f"{seconds / 60:.0f} min"
+        if seconds >= 60
+        else f"{seconds:.0f} s"
+    )
 
 
 def _policies(study: Study) -> Iterator[Row]:

@@ -12,7 +12,7 @@ from walras.simulation.options import prepare_directory, within
 from walras.simulation.paper.curves import Curve, curves_of
 from walras.simulation.paper.economies import ECONOMIES
 from walras.simulation.paper.experiment import POLICIES, Experiment, run_experiment
-from walras.simulation.paper.plots import draw_figures
+from walras.simulation.paper.plot import draw_figures
 from walras.simulation.paper.results import markdown, write_results
 
 # What each of the learner's inputs is called in the paper.

@@ -88,7 +88,7 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Layers:
+class NestedGrid:
     """A profile over the other resources for each level of one resource."""
 
     height: Curve  # from the amount to the layer's index, with a fraction between two layers
@@ -208,7 +208,7 @@ def _nested(samples: Samples, resources: list[int]) -> Profile:
         layers = {0.0: Sum([])} | layers
     indices = np.arange(len(layers), dtype=float)
     height = Curve(first, np.array(list(layers)), indices, bool(samples.stepped[first]))
-    return Layers(height, list(layers.values()))
+    return NestedGrid(height, list(layers.values()))
 
 
 def _well_measured(slices: dict[float, Samples], others: list[int]) -> list[float]:

@@ -24,8 +24,8 @@ _LOOKS = {
 def draw_study(path: Path, study: Study) -> Path:
     with figure_at(path, 12.5, height_for(len(study.cluster.methods))) as figure:
         axes = figure.subplot_mosaic([["gain", "each"], ["worst", "each"], ["moved", "each"]])
-        _draw_course(axes["gain"], study, "gain", f"Gain over static quotas, last {RECENT_EPOCHS} epochs")
-        _draw_course(axes["worst"], study, "worst", "The tenant that is worst off in each epoch")
+        _draw_series(axes["gain"], study, "gain", f"Gain over static quotas, last {RECENT_EPOCHS} epochs")
+        _draw_series(axes["worst"], study, "worst", "The tenant that is worst off in each epoch")
         _draw_movement(axes["moved"], study)
         ratios = {name: measures.ratios for name, measures in study.policies.items()}
         draw_tenants(axes["each"], study.cluster.scenario.tenants.names, ratios, _LOOKS, LABELS)
@@ -40,11 +40,11 @@ def draw_study(path: Path, study: Study) -> Path:
     return path
 
 
-def _draw_course(axes: "Axes", study: Study, measure: str, title: str) -> None:
+def _draw_series(axes: "Axes", study: Study, measure: str, title: str) -> None:
     for name, measures in study.policies.items():
         color, line, _ = _LOOKS[name]
         if name == "walras":
-            _draw_runs(axes, percent(study.course(measure)))
+            _draw_runs(axes, percent(study.series(measure)))
         else:
             axes.axhline(100 * (getattr(measures, measure) - 1), color=color, linestyle=line, linewidth=1.4)
     axes.set_title(title, loc="left")
@@ -52,7 +52,7 @@ def _draw_course(axes: "Axes", study: Study, measure: str, title: str) -> None:
 
 
 def _draw_movement(axes: "Axes", study: Study) -> None:
-    _draw_runs(axes, 100 * study.course("moved"))
+    _draw_runs(axes, 100 * study.series("moved"))
     axes.set_title("Share of the cluster that changes hands", loc="left")
     axes.set(xlabel="epoch (line: mean of the runs; band: their range)", ylabel="%", xlim=(1, study.epochs))
     axes.set_ylim(bottom=0)

@@ -103,7 +103,7 @@ def _workloads(study: Study) -> Iterator[Row]:
 def _epochs(study: Study) -> Iterator[Row]:
     for seed, run in zip(study.seeds, study.runs, strict=True):
         for index in range(study.epochs):
-            yield {"seed": seed, "epoch": index + 1} | {k: float(v[index]) for k, v in run.course.items()}
+            yield {"seed": seed, "epoch": index + 1} | {k: float(v[index]) for k, v in run.series.items()}
 
 
 def _assumptions(study: Study) -> Row:

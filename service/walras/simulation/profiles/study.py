@@ -30,7 +30,7 @@ LABELS = {
 @dataclass(frozen=True)
 class Run:
     measures: Measures
-    course: dict[str, Floats]  # gain, worst and moved, each (epochs,)
+    series: dict[str, Floats]  # gain, worst and moved, each (epochs,)
     amounts: Floats  # (n, m), the mean over the second half
 
 
@@ -51,9 +51,9 @@ class Study:
     def amounts(self) -> Floats:
         return np.mean([run.amounts for run in self.runs], axis=0)
 
-    def course(self, measure: str) -> Floats:
+    def series(self, measure: str) -> Floats:
         """(runs, epochs)"""
-        return np.array([run.course[measure] for run in self.runs])
+        return np.array([run.series[measure] for run in self.runs])
 
 
 def run_study(cluster: Cluster, epochs: int, seeds: range, workers: int | None = None) -> Study:
@@ -73,9 +73,9 @@ def run_study(cluster: Cluster, epochs: int, seeds: range, workers: int | None =
 
 def _run(scenario: Scenario, epochs: int, seed: int) -> Run:
     trace = simulate(scenario, epochs, seed)
-    course = {
+    series = {
         "gain": gain_of(trace.recent_ratios(RECENT_EPOCHS)),
         "worst": np.nanmin(trace.ratios, axis=1),
         "moved": trace.moved,
     }
-    return Run(trace.measures(), course, trace.amounts[epochs // 2 :].mean(axis=0))
+    return Run(trace.measures(), series, trace.amounts[epochs // 2 :].mean(axis=0))

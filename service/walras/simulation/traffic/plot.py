@@ -1,6 +1,5 @@
 """A replay of traffic in one picture: the policies over time, one service closely, and each at the end."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,14 +31,13 @@ def draw_study(path: Path, study: Study) -> Path:
     window = max(len(days) // 7, 1)
     recent = {name: trace.recent_ratios(window) for name, trace in study.traces.items()}
     span = f"last {window * traffic.epoch_seconds / 3600:.3g} hours"
-    with figure_at(path, 12.5, height_for(len(traffic.names))) as figure, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN|Mean of empty")  # There may be a day without traffic.
+    with figure_at(path, 12.5, height_for(len(traffic.names))) as figure:
         layout: list[Any] = [["gain", "each"], ["worst", "each"], ["one", "each"]]
         axes = figure.subplot_mosaic(layout, width_ratios=[3, 2])
         for name, ratios in recent.items():
             color, line, _ = _LOOKS[name]
-            for place, course in (("gain", gain_of(ratios)), ("worst", np.nanmin(ratios, axis=1))):
-                shown = days[window:], percent(course[window:])
+            for place, series in (("gain", gain_of(ratios)), ("worst", np.fmin.reduce(ratios, axis=1))):
+                shown = days[window:], percent(series[window:])
                 axes[place].plot(*shown, line, color=color, zorder=2 + (name == "walras"))
         for name, title in (("gain", "Gain over static quotas"), ("worst", "The service that is worst off")):
             axes[name].set_title(f"{title}, {span}", loc="left")

@@ -45,13 +45,17 @@ def describe_assumptions(traffic: Traffic, settings: Settings) -> str:
 
 def describe_study(study: Study) -> str:
     traffic, policies = study.traffic, study.policies
-    rivals = [name for name in LABELS if name != "static"]
+    compared = [name for name in LABELS if name != "static"]
     peaks = traffic.load.max(axis=0) / traffic.load.mean(axis=0)
     services = [
-        [traffic.names[i], f"{peaks[i]:.1f}", *(change(policies[name].measures.ratios[i]) for name in rivals)]
+        [
+            traffic.names[i],
+            f"{peaks[i]:.1f}",
+            *(change(policies[name].measures.ratios[i]) for name in compared),
+        ]
         for i in np.argsort(-policies["walras"].measures.ratios, kind="stable")
     ]
-    header = ["service", "peak / mean", *(LABELS[name] for name in rivals)]
+    header = ["service", "peak / mean", *(LABELS[name] for name in compared)]
     rows = [["policy", "gain", "worst service", "while learning", "worst hour", "moved per epoch"]]
     for name, outcome in policies.items():
         ratios = (outcome.measures.gain, outcome.measures.worst, outcome.worst_early, outcome.worst_hour)

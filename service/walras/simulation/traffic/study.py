@@ -1,4 +1,4 @@
-"""Walras and its rivals, on the same traffic and the same services."""
+"""Walras and the baselines, on the same traffic and the same services."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from walras.simulation.measures import Measures, Trace
 from walras.simulation.parallel import run_all
 from walras.simulation.run import reports_on, run_epochs
 from walras.simulation.timestamps import DAY
-from walras.simulation.traffic import rivals
+from walras.simulation.traffic import baselines
 from walras.simulation.traffic.series import Traffic
 from walras.simulation.traffic.services import RESOURCES, Services, in_usual_loads
 
@@ -91,11 +91,13 @@ class Replay:
             case "walras":
                 return np.array([epoch.amounts for epoch in self.epochs()]) / QUOTA
             case "proportional":
-                return rivals.proportional(self.load)
+                return baselines.proportional(self.load)
             case "cilantro":
-                return rivals.cilantro(self.services, self.load, rivals.forecast(self.load), self._errors)
+                return baselines.cilantro(
+                    self.services, self.load, baselines.forecast(self.load), self._errors
+                )
             case "told":
-                return rivals.told(self.services, self.load, rivals.forecast(self.load), self.judged)
+                return baselines.told(self.services, self.load, baselines.forecast(self.load), self.judged)
         return np.ones((*self.load.shape, len(RESOURCES)))
 
     def trace(self, shares: Floats) -> Trace:
@@ -106,7 +108,7 @@ class Replay:
         return Outcome(
             trace.measures(self.judged),
             worst_early=trace.measures(slice(self.judged.start)).worst,
-            worst_hour=float(np.nanmin(trace.recent_ratios(hour)[self.judged])),
+            worst_hour=float(np.fmin.reduce(trace.recent_ratios(hour)[self.judged], axis=None)),
             least_share=float(trace.amounts[self.load > 0].min()),
         )
 
