@@ -54,6 +54,12 @@ def test_no_policy_sees_the_load_that_it_allocates_for(policy):
     assert np.array_equal(calm.shares(policy)[:31], surprised.shares(policy)[:31])
 
 
+def test_told_the_curves_leaves_nobody_worse_off_where_the_load_cannot_be_forecast():
+    load = np.random.default_rng(0).exponential(size=(40, 2)) ** 3
+    replay = Replay(Traffic(("a", "b"), load, 3600), Settings("fixed-need", "latency"), seed=0)
+    assert replay.outcome(replay.trace(replay.shares("told"))).measures.worst >= 0.99
+
+
 def test_reports_carry_the_load_unless_told_not_to():
     told, untold = (Replay(opposite_peaks(24), Settings(without_load=flag), seed=0) for flag in (False, True))
     assert list(told.epochs())[-1].load == pytest.approx(told.load[-2])

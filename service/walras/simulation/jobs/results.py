@@ -79,7 +79,7 @@ def write_study(directory: Path, study: Study, form: str) -> list[Path]:
 def _conclusions(study: Study) -> Iterator[str]:
     yield "The gain is how much faster jobs finish than with borrowing. The worst is against static quotas."
     if stuck := int(np.isnan(study.static.completion[study.counted]).sum()):
-        yield f"The static figures leave out {counted(stuck, 'job')} that the tenant's quota is too small for."
+        yield f"The static figures leave out {counted(stuck, 'job')} too large for the tenant's quota."
     yield ""
     yield verdict([study.measures(run) for run in study.runs])
     if not np.ptp(study.cluster.speeds, axis=0).any():

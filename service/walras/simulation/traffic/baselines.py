@@ -6,6 +6,7 @@ Each gives shares (epochs, n, 2), in multiples of the quota, and may move any am
 import numpy as np
 
 from walras.arrays import Floats
+from walras.simulation.measures import gain_of
 from walras.simulation.traffic.services import RESOURCES, Services
 
 LEAST_SHARE = 0.05
@@ -68,19 +69,24 @@ def max_min_fair(demand: Floats) -> Floats:
 
 
 def told(services: Services, load: Floats, samples: Floats, judged: slice) -> Floats:
-    """The most gain found for one who knows the curves, with no service below its quota over `judged`.
+    """The most gain found for one who knows the curves, with no service more than 1% below its quota.
 
-    Each epoch maximises a weighted sum of expected performance. The weights alone are chosen in hindsight.
+    Each epoch maximises a weighted sum of expected performance. The weights, and the step of the search
+    that is kept, are chosen in hindsight over `judged`.
     """
     sign = -1 if services.minimize else 1
     expected = [services.total(samples, np.array(level)).mean(axis=2) for level in _THROUGHPUTS]
     slopes = sign * np.diff(expected, axis=0) / np.diff(_THROUGHPUTS)[:, None, None]
     static = np.maximum(services.total(load, services.headroom)[judged].sum(axis=0), 1e-9)
     shares, boost = np.ones((*load.shape, len(RESOURCES))), np.ones(load.shape[1])
+    best, most = shares, 1.0
     for count in range(_ASCENT_STEPS):
         throughput = services.throughput(shares)
         achieved = np.maximum(services.total(load, throughput)[judged].sum(axis=0), 1e-9)
-        boost = np.clip(boost * (static / achieved) ** sign, 1, 100)
+        ratios = (achieved / static) ** sign
+        if ratios.min() >= 0.99 and gain_of(ratios) > most:
+            best, most = shares, float(gain_of(ratios))
+        boost = np.clip(boost / ratios, 1, 100)
         level = np.clip(np.searchsorted(_THROUGHPUTS, throughput) - 1, 0, len(slopes) - 1)
         worth = np.take_along_axis(slopes, level[None], axis=0)[0] * boost / achieved
         more = [services.throughput(shares + nudge) - throughput for nudge in 1e-4 * np.eye(len(RESOURCES))]
@@ -89,7 +95,7 @@ def told(services: Services, load: Floats, samples: Floats, judged: slice) -> Fl
         pace = 0.3 * (1 - count / _ASCENT_STEPS) ** 2
         shares = np.maximum(shares * np.exp(pace * np.tanh(gradient / price - 1)), LEAST_SHARE)
         shares /= shares.mean(axis=1, keepdims=True)
-    return shares
+    return best
 
 
 def _need(totals: Floats, counts: Floats, objective: float, noise: float) -> Floats:
