@@ -80,7 +80,8 @@ def test_tenants_keep_what_the_table_does_not_mention(load, client, pool):
     ("table", "message"),
     [
         ("name,wieght\nc,2", "line 1: wieght is not a setting: name it weight"),
-        ("name,cpu\nc,2", "line 1: cpu is not a setting"),
+        ("name,a100\nc,2", "line 1: a100 is not a setting"),
+        ("name,cpu\nc,2", "add rows for a, b, or columns for memory"),
         ("name,limit_gpu\nc,2", "line 1: limit_gpu names no resource"),
         ("name,weight\nc,2\nC,3", "line 3: the tenant c is already on line 2"),
         ("name\nc_d\nc.d", "line 3: .* would both be the tenant c-d"),

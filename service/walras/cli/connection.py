@@ -7,7 +7,7 @@ from pathlib import Path
 
 from walras.client import Client
 from walras.client.calls import DEFAULT_URL
-from walras.errors import InputError
+from walras.errors import InputError, WalrasError
 from walras.formats.quantity import parse_quantity
 from walras.formats.text import read_text
 
@@ -33,12 +33,54 @@ def add_name_option(parser: argparse.ArgumentParser, kind: str, required: bool =
     """--pool or --tenant, with WALRAS_POOL or WALRAS_TENANT as its default."""
     variable = f"WALRAS_{kind.upper()}"
     default = os.environ.get(variable) or None
-    parser.add_argument(
+    option = parser.add_argument(
         f"--{kind}",
         default=default,
         required=required and not default,
         help=f"the {kind} (default: ${variable})",
     )
+    complete_names(option, kind)
+
+
+def add_pool_options(parser: argparse.ArgumentParser) -> None:
+    add_name_option(parser, "pool")
+    add_connection_options(parser)
+
+
+def add_tenant_argument(parser: argparse.ArgumentParser) -> None:
+    complete_names(
+        parser.add_argument("name", nargs="?", metavar="TENANT", help="the same as --tenant"), "tenant"
+    )
+    add_name_option(parser, "tenant", required=False)
+
+
+def tenant_of(name: str | None, args: argparse.Namespace) -> str:
+    if not (name or args.tenant):
+        raise InputError("name the tenant, or set WALRAS_TENANT")
+    return name or args.tenant
+
+
+def add_cluster_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--kubeconfig",
+        metavar="FILE",
+        help="default: $KUBECONFIG, ~/.kube/config, or the pod's service account",
+    )
+    parser.add_argument("--context", help="the kubeconfig's context (default: its current one)")
+
+
+def complete_names(argument: argparse.Action, kind: str) -> None:
+    """Let the shell offer the service's pools or tenants for this argument."""
+
+    def names(parsed_args: argparse.Namespace, **_: object) -> list[str]:
+        try:
+            with connect(parsed_args, timeout=2.0, retries=0) as client:
+                found = client.pools() if kind == "pool" else client.tenants(parsed_args.pool or "")
+        except WalrasError:
+            return []
+        return [each["name"] for each in found]
+
+    vars(argument)["completer"] = names
 
 
 def parse_amounts(option: str, words: Iterable[str]) -> dict[str, float]:

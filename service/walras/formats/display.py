@@ -1,18 +1,28 @@
 """Amounts, counts, lists and tables as text for people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 _BINARY = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 _NAMES_LISTED = 10
 
 
+def is_memory(resource: str) -> bool:
+    """A flavor's own is named as in a100-memory."""
+    return resource.rpartition("-")[2] == "memory"
+
+
 def rounded(resource: str, amount: float) -> str:
     """Short enough for a table: 6.3, 125514, 41.6Gi."""
     power = 0
-    while resource == "memory" and amount >= 1024 and power + 1 < len(_BINARY):
+    while is_memory(resource) and amount >= 1024 and power + 1 < len(_BINARY):
         amount, power = amount / 1024, power + 1
     digits = f"{amount:.0f}" if amount >= 1000 else f"{round(amount, 6):.4g}"
     return digits + _BINARY[power]
+
+
+def amounts_text(amounts: Mapping[str, float]) -> str:
+    """As options take them: cpu=2,memory=8Gi."""
+    return ",".join(f"{resource}={rounded(resource, amount)}" for resource, amount in amounts.items())
 
 
 def aligned(rows: Sequence[Sequence[str]], numeric: range = range(0)) -> str:

@@ -21,7 +21,9 @@ MAX_VALUES = 5_000_000  # Aliases let a few lines stand for billions.
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[+-]?[0-9]{1,64}")
 _FLOAT = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NOT_SPACE = re.compile(r"\S")
 _SLASH_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
+_NOT_FINITE = re.compile(r"[+-]?(NaN|Infinity|\.(?i:nan|inf))")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -31,13 +33,34 @@ def read_document(path: Path | str, text_keys: Collection[str] = ()) -> Any:
 
 
 def parse_document(text: str, path: Path | str, text_keys: Collection[str] = ()) -> Any:
+    return parse_documents(text, path, text_keys, only_one=True)[0]
+
+
+def parse_documents(
+    text: str, path: Path | str, text_keys: Collection[str] = (), only_one: bool = False
+) -> list[Any]:
+    """A YAML stream, or JSON values one after another."""
     text = _SLASH_COMMENT.sub("", text)
-    document = None if UNREADABLE in text else _read_json(text)
-    if document is None:
-        document = _YamlReader(path, text_keys).read(text)
-    if document is None:
+    documents = [] if UNREADABLE in text else _read_json(text)
+    if not documents or (only_one and len(documents) > 1):
+        documents = _YamlReader(path, text_keys, only_one).read(text)
+    if not documents:
         raise InputError(f"{path} is empty")
-    return document
+    return documents
+
+
+def yaml_text(document: Any) -> str:
+    """It reads back the same here, and by YAML 1.1 and 1.2."""
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=2**20)
+
+
+def plain_value(text: str) -> Any:
+    """What a word means without quotes: a number, true, false, null or itself."""
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text) and math.isfinite(float(text)):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
 
 
 def line_of(text: str, field: str) -> int | None:
@@ -61,33 +84,58 @@ def _children(node: yaml.Node | None) -> list[tuple[yaml.Node, yaml.Node]]:
     return node.value if isinstance(node, yaml.MappingNode) else []
 
 
-def _read_json(text: str) -> Any:
-    """None if this may be YAML, which also takes JSON with comments and trailing commas."""
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        is_plain = (
+            plain_value(text) == text and not _FLOAT.fullmatch(text) and not _NOT_FINITE.fullmatch(text)
+        )
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if is_plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _read_json(text: str) -> list[Any]:
+    """Empty if this may be YAML, whose reader takes JSON too, and knows the line of a mistake."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(result := dict(pairs)) < len(pairs):
-            raise ValueError("The YAML reader knows the line of the repeated key.")
+            raise ValueError("a key is repeated")
         return result
 
+    def finite(number: str) -> float:
+        if not math.isfinite(float(number)):
+            raise ValueError("a number is not finite")
+        return float(number)
+
+    decoder = json.JSONDecoder(object_pairs_hook=mapping, parse_float=finite, parse_constant=finite)
+    documents, end = [], 0
     try:
-        return json.loads(text, object_pairs_hook=mapping)
+        while start := _NOT_SPACE.search(text, end):
+            document, end = decoder.raw_decode(text, start.start())
+            documents.append(document)
     except (ValueError, RecursionError):
-        return None
+        return []
+    return [document for document in documents if document is not None]
 
 
 class _YamlReader:
     """Builds values from the parser's events, so that depth and size are checked as they grow."""
 
-    def __init__(self, path: Path | str, text_keys: Collection[str]) -> None:
+    def __init__(self, path: Path | str, text_keys: Collection[str], only_one: bool) -> None:
         self._path = path
+        self._only_one = only_one
         self._text_keys = text_keys
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
 
-    def read(self, text: str) -> Any:
+    def read(self, text: str) -> list[Any]:
         try:
             self._events = yaml.parse(text, _Loader)
-            return self._only_document()
+            return self._documents()
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line if error.problem_mark else 0
             source = "".join(text.split("\n")[line : line + 1])
@@ -99,14 +147,14 @@ class _YamlReader:
         except yaml.YAMLError as error:
             raise InputError(f"{self._path}: {' '.join(str(error).split())}") from None
 
-    def _only_document(self) -> Any:
-        document = None
+    def _documents(self) -> list[Any]:
+        documents: list[Any] = []
         for event in self._events:
             if isinstance(event, yaml.NodeEvent) and (value := self._value(event, None, 0)) is not None:
-                if document is not None:
+                if documents and self._only_one:
                     raise self._error(event, "a second document starts here: give each its own file")
-                document = value
-        return document
+                documents.append(value)
+        return documents
 
     def _value(self, event: Any, key: str | None, depth: int) -> Any:
         before = self._values
@@ -158,13 +206,11 @@ class _YamlReader:
         text = self._text(event)
         if event.style or event.tag or (key in self._text_keys and text not in ("", "~", "null")):
             return text
-        if _INTEGER.fullmatch(text):
-            return int(text)
-        if _FLOAT.fullmatch(text):
-            if not math.isfinite(float(text)):
-                raise self._error(event, f"{text[:70]} is too large")
-            return float(text)
-        return _WORDS.get(text.lower(), text)
+        if _NOT_FINITE.fullmatch(text):
+            raise self._error(event, f"{key or 'a value'} is {text}: write a finite number")
+        if (value := plain_value(text)) == text and _FLOAT.fullmatch(text):
+            raise self._error(event, f"{key or 'a value'} is {text[:70]}: that is too large")
+        return value
 
     def _text(self, event: yaml.ScalarEvent) -> str:
         try:

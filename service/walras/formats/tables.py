@@ -1,4 +1,4 @@
-"""The one CSV reader. A table reads the same however it was saved, or the error names line, value and fix."""
+"""The one table reader. A table reads alike however it was saved, or the error names line, value and fix."""
 
 import csv
 import io
@@ -13,7 +13,9 @@ from pathlib import Path
 from walras.errors import InputError
 from walras.formats.numerals import Convention, convention_of, is_missing, plain_number, split_unit
 from walras.formats.quantity import parse_quantity
-from walras.formats.text import check_legible, read_text
+from walras.formats.text import ZIP_SIGNATURE, check_legible, decode_text, read_bytes
+
+TIME_COLUMNS = ("time", "timestamp", "datetime", "date")
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50
@@ -83,13 +85,16 @@ class Row:
         if suffix and unit != 1:
             raise self.error(f"{stated}, but the column's name gives the unit: write a plain number")
         try:
-            amount = parse_quantity(number + suffix) * unit
+            amount = parse_quantity(number + re.sub("(?<=i)B$", "", suffix)) * unit
         except InputError as error:
             raise self.error(f"{column}: {error}") from None
         if not 0 <= amount <= _LARGEST_AMOUNT:
             raise self.error(f"{stated}: an amount cannot be negative, or above {_LARGEST_AMOUNT:g}")
         if name == "memory" and unit == 1 and 0 < amount < _LEAST_MEMORY:
-            raise self.error(f"{stated}, read as bytes: write {number}Gi, or name the column memory_gib")
+            raise self.error(
+                f"{stated}, read as bytes: write {number}Mi or {number}Gi, whichever is meant, "
+                "or name the column memory_mib or memory_gib"
+            )
         return amount
 
     def error(self, message: str) -> InputError:
@@ -105,10 +110,38 @@ class Row:
 
 def read_table(path: Path | str, *landmarks: str) -> Table:
     """The header is the line with a column named as one of `landmarks`; lines above it are a title."""
-    text = read_text(path)
+    return parse_table(read_table_text(path, *landmarks), path, *landmarks)
+
+
+def read_table_text(path: Path | str, *landmarks: str) -> str:
+    """A file's text. Of a workbook: the sheet with such a header, or the one named as in "a.xlsx#2026"."""
+    file, mark, title = str(path).partition(".xlsx#")
+    data = read_bytes(f"{file}.xlsx" if mark else path)
+    if not data.startswith(ZIP_SIGNATURE):
+        return decode_text(data, path)
+    from walras.formats.workbook import read_sheets  # Late, since openpyxl is slow to import.
+
+    sheets = read_sheets(data, path)
+    if mark and title not in sheets:
+        raise InputError(f"{file}.xlsx has no sheet {title!r}; it has {', '.join(sheets)}")
+    fitting = [title] if mark else [name for name, text in sheets.items() if has_header(text, *landmarks)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{path} has several such sheets ({', '.join(fitting)}): choose one, as in '{path}#{fitting[0]}'"
+        )
+    return decode_text((sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")).encode(), path)
+
+
+def parse_table(text: str, path: Path | str, *landmarks: str) -> Table:
     if not text.strip():
         raise InputError(f"{path} is empty")
-    header_line, delimiter = _find_header(text, landmarks, path)
+    if (header := _header(text, landmarks)) is None:
+        number, found = next((n, line) for n, line in enumerate(io.StringIO(text), start=1) if line.strip())
+        raise InputError(
+            f"{path}, line {number}: expected a header with a column named {_either(landmarks)}, "
+            f"but found {found.strip()[:70]!r}"
+        )
+    header_line, delimiter = header
     records = _records(text.split("\n")[header_line - 1 :], delimiter, header_line, path)
     names = [_column_name(cell) for cell in next(records)[1]]
     table = Table(str(path), header_line, [name for name in names if name], delimiter)
@@ -124,12 +157,17 @@ def read_table(path: Path | str, *landmarks: str) -> Table:
     return table
 
 
+def has_header(text: str, *landmarks: str) -> bool:
+    return _header(text, landmarks) is not None
+
+
 def loose(name: str) -> str:
     """What is left of a name when letter case and the way of joining its words do not count."""
     return re.sub(r"[\s_()\[\]#-]", "", name.casefold())
 
 
-def _find_header(text: str, landmarks: tuple[str, ...], path: Path | str) -> tuple[int, str]:
+def _header(text: str, landmarks: tuple[str, ...]) -> tuple[int, str] | None:
+    """Its line and its delimiter."""
     wanted = {loose(name) for name in landmarks}
     lines = list(islice(io.StringIO(text), _LINES_ABOVE_HEADER))
     # Spaces, as in kubectl's output, come last: in any other table they belong to the cells.
@@ -143,11 +181,7 @@ def _find_header(text: str, landmarks: tuple[str, ...], path: Path | str) -> tup
         if found:
             _, number, _, delimiter = min(found)
             return number, delimiter
-    number, line = next(((n, line) for n, line in enumerate(lines, start=1) if line.strip()), (1, ""))
-    raise InputError(
-        f"{path}, line {number}: expected a header with a column named {_either(landmarks)}, "
-        f"but found {line.strip()[:70]!r}"
-    )
+    return None
 
 
 def _names_in(line: str, delimiter: str) -> list[str]:

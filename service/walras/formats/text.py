@@ -3,12 +3,14 @@
 import codecs
 import re
 import sys
+import unicodedata
 from pathlib import Path
 
 from walras.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 UNREADABLE = "\ufffd"
+ZIP_SIGNATURE = b"PK\x03\x04"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -18,8 +20,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or zip archive: save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    ZIP_SIGNATURE: "a workbook or zip archive, where text is expected",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save the sheet as CSV or .xlsx",
     b"\x1f\x8b": "compressed: unpack it first",
 }
 # No-break and zero-width spaces from web pages, and the full-width forms of East Asian keyboards.
@@ -27,6 +29,7 @@ _LOOKALIKES = {0xA0: 0x20, 0x200B: None} | {
     code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in ',;|"'
 }
 _MARKDOWN_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_COLOUR_CODE = re.compile(r"\x1b(?:\[[0-9;:?]*[A-Za-z]|\(B)")
 
 
 def read_text(path: Path | str) -> str:
@@ -34,7 +37,10 @@ def read_text(path: Path | str) -> str:
 
     Bytes that cannot be decoded become UNREADABLE: pass the values that matter through `check_legible`.
     """
-    data = _read_bytes(path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(data: bytes, path: Path | str) -> str:
     for signature, what in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {what}")
@@ -44,7 +50,8 @@ def read_text(path: Path | str) -> str:
         raise InputError(f"{path}, line {line}: a zero byte, so this is not text: save it as UTF-8")
     # Joined files carry marks in the middle, and DOS programs end theirs with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a").translate(_LOOKALIKES)
-    return _MARKDOWN_FENCE.sub("", text)
+    # macOS writes an accent as a character of its own.
+    return unicodedata.normalize("NFC", _MARKDOWN_FENCE.sub("", _COLOUR_CODE.sub("", text)))
 
 
 def check_legible(value: str) -> str:
@@ -54,7 +61,7 @@ def check_legible(value: str) -> str:
     return value
 
 
-def _read_bytes(path: Path | str) -> bytes:
+def read_bytes(path: Path | str) -> bytes:
     try:
         if str(path) == "-":
             data = sys.stdin.buffer.read(MAX_BYTES + 1)

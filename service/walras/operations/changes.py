@@ -1,7 +1,9 @@
 """Change a pool and its tenants in one transaction, knowing beforehand what will differ."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 from walras.client import ApiError, Client, ClientError, Unavailable
@@ -9,6 +11,8 @@ from walras.client.calls import LARGE_POOL_PATIENCE, transport_of
 from walras.client.transport import decode, pool_path
 from walras.client.types import Json
 from walras.errors import InputError
+from walras.formats.display import listed
+from walras.operations.fields import parse_assignment, put
 
 _NOT_CONFIGURATION = ("name", "demand", "latest_epoch")
 _FIELD = re.compile(r"(?:^|(?<=; ))(tenant '[^']*'(?:: [^\s:]+)?|(?:tenants\[|pool\.|resources\.)[^:]*): ")
@@ -37,6 +41,10 @@ class Snapshot(Configuration):
     def resources(self) -> dict[str, Json]:
         return self.pool["resources"] if self.pool else {}
 
+    def require(self, tenants: Iterable[str]) -> None:
+        if unknown := sorted(set(tenants) - self.tenants.keys()):
+            raise InputError(f"the pool {self.name} has no tenant {listed(unknown)}")
+
 
 @dataclass(frozen=True)
 class Change:
@@ -46,6 +54,7 @@ class Change:
     wanted: Configuration
     after: Configuration
     delete: Sequence[str]
+    entitlements: dict[str, Json]  # by tenant, where they change: `before` and `after`
 
     def __bool__(self) -> bool:
         return bool(self.after.pool or self.after.tenants or self.delete)
@@ -63,6 +72,35 @@ def take_snapshot(client: Client, name: str, with_tenants: bool = True) -> Snaps
     return Snapshot(_settings(decode(response)), tenants, name=name, etag=response.headers["ETag"])
 
 
+def existing_pool(client: Client, name: str) -> Snapshot:
+    if (snapshot := take_snapshot(client, name)).pool is None:
+        raise InputError(f"there is no pool {name}: make it with `walras import` or `walras apply`")
+    return snapshot
+
+
+def assigned(before: Snapshot, assignments: Iterable[str]) -> Configuration:
+    """The pool and the tenants that FIELD=VALUE words touch, each as a whole."""
+    pool = deepcopy(before.pool or {})
+    tenants: dict[str, Json] = {}
+    for place, value in map(parse_assignment, assignments):
+        if place[0] in _NOT_CONFIGURATION or (place[0], place[2:3]) == ("tenants", ("name",)):
+            raise InputError(f"{'.'.join(place)} cannot be set")
+        if place[0] == "tenants":
+            put(tenants.setdefault(place[1], deepcopy(before.tenants.get(place[1], {}))), place[2:], value)
+        else:
+            put(pool, place, value)
+    return Configuration(None if pool == before.pool else pool, tenants)
+
+
+def reversal(before: Snapshot, undo: Json) -> Configuration:
+    """The service's answer to `GET .../undo`, but with `paused` as it is now, and ending no pin."""
+    pool = undo["pool"] and undo["pool"] | {"paused": (before.pool or {})["paused"]}
+    tenants = _by_name(undo["tenants"])
+    for name, tenant in tenants.items():
+        tenant["pinned"] |= before.tenants.get(name, tenant)["pinned"]
+    return Configuration(pool, tenants)
+
+
 def plan(client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str] = ()) -> Change:
     """The service validates `wanted` and fills in its defaults, so "1Gi" and 1073741824 compare equal."""
     answer = _post(client, before, wanted, delete, dry_run=True)
@@ -76,6 +114,7 @@ def plan(client: Client, before: Snapshot, wanted: Configuration, delete: Sequen
         Configuration(None if same_pool else wanted.pool, {name: wanted.tenants[name] for name in changed}),
         Configuration(None if same_pool else pool, {name: tenants[name] for name in changed}),
         delete,
+        answer.get("entitlements") or {},
     )
 
 
@@ -104,9 +143,17 @@ def _post(
     if wanted.pool is not None:
         body["pool"] = wanted.pool
     path, params = pool_path(before.name, "apply"), {"dry_run": dry_run}
+    params |= {"entitlements": True} if dry_run else {}
     headers = {"If-Match": before.etag} if before.etag else {"If-None-Match": "*"}
-    try:
+    with as_input_error(wanted):
         return decode(transport_of(client).send("POST", path, body, params, headers, LARGE_POOL_PATIENCE))
+
+
+@contextmanager
+def as_input_error(wanted: Configuration) -> Iterator[None]:
+    """A refusal of what the operator wrote is the operator's mistake."""
+    try:
+        yield
     except ApiError as error:
         if error.status in (409, 413, 422):
             raise InputError(f"{_in_the_files_terms(error.detail, wanted)}\nNothing was changed.") from error

@@ -1,15 +1,19 @@
 """A change, as lines for the operator to read before it is made."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from walras.client.types import Json
-from walras.formats.display import counted
+from walras.formats.display import aligned, counted, is_memory, listed, rounded
 from walras.formats.quantity import format_quantity
 from walras.operations.changes import Change
+from walras.operations.fields import Place
 
-Place = tuple[str, ...]
+_ROWS = 50
+# A digit too few or too many is ten times; ordinary changes stay well within these.
+_STEEP_FALL, _STEEP_RISE = 0.5, 4
 
 
 def describe(change: Change) -> Iterator[str]:
@@ -20,6 +24,7 @@ def describe(change: Change) -> Iterator[str]:
         yield from _entry(f"tenant {name}", before.tenants.get(name), tenant, wanted.tenants[name])
     for name in change.delete:
         yield f"- tenant {name}, with its reports and all that was learned about it"
+    yield from _quotas(change)
 
 
 def summarize(change: Change) -> str:
@@ -29,6 +34,53 @@ def summarize(change: Change) -> str:
     if change.after.pool is not None:
         parts.insert(0, "pool changed" if change.before.pool else "pool created")
     return ", ".join(parts)
+
+
+def hazards(change: Change) -> Iterator[str]:
+    """What looks more like a slip than like a wish."""
+    resources = change.after.pool["resources"] if change.after.pool else change.before.resources
+    pairs = {name: pair for name, pair in change.entitlements.items() if pair["before"] and pair["after"]}
+    for resource, settings in change.before.resources.items():
+        if resource not in resources:
+            yield f"{resource} leaves the pool, and with it every quota of {resource}"
+            continue
+        old, new = settings["capacity"], resources[resource]["capacity"]
+        kept = {
+            name: pair["after"][resource] / pair["before"][resource]
+            for name, pair in pairs.items()
+            if pair["after"][resource] < _STEEP_FALL * pair["before"][resource]
+        }
+        capacity = (
+            f"the capacity of {resource} goes from {rounded(resource, old)} to {rounded(resource, new)}"
+        )
+        facts = [capacity] if old and not _STEEP_FALL <= new / old <= _STEEP_RISE else []
+        if kept:
+            most = "" if math.isclose(min(kept.values()), max(kept.values()), abs_tol=0.005) else "up to "
+            fall = f"{most}{1 - min(kept.values()):.0%}"
+            facts.append(
+                f"the {resource} quota of {listed(sorted(kept, key=kept.__getitem__))} falls by {fall}"
+            )
+        if facts:
+            yield ", and ".join(facts)
+
+
+def movement(resource: str, old: float | None, new: float | None) -> str:
+    """ "4 -> 6", or only "6" where there is no change to see."""
+    shown = [rounded(resource, amount) for amount in (old, new) if amount is not None]
+    return " -> ".join(dict.fromkeys(shown)) or "-"
+
+
+def _quotas(change: Change) -> Iterator[str]:
+    remaining = {name: pair for name, pair in change.entitlements.items() if pair["after"]}
+    if not remaining:
+        return
+    resources = list(next(iter(remaining.values()))["after"])
+    rows = [
+        [name, *(movement(r, (pair["before"] or {}).get(r), pair["after"][r]) for r in resources)]
+        for name, pair in list(remaining.items())[:_ROWS]
+    ]
+    yield f"\n{aligned([['QUOTA OF', *resources], *rows], range(1, len(resources) + 1))}"
+    yield f"... and {len(remaining) - _ROWS:,} more\n" if len(remaining) > _ROWS else ""
 
 
 def _entry(title: str, before: Json | None, after: Json, written: Json) -> Iterator[str]:
@@ -46,7 +98,7 @@ def _entry(title: str, before: Json | None, after: Json, written: Json) -> Itera
             yield f"    {'.'.join(place)}: {_shown(place, old.get(place))} -> {_shown(place, new.get(place))}"
 
 
-def _leaves(fields: Json, above: Place = ()) -> Iterator[tuple[Place, Any]]:
+def _leaves(fields: Mapping[str, Any], above: Place = ()) -> Iterator[tuple[Place, Any]]:
     for key, value in fields.items():
         if isinstance(value, dict):
             yield from _leaves(value, (*above, key))
@@ -59,6 +111,6 @@ def _shown(place: Place, value: Any) -> str:
         return "(none)"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value if isinstance(value, str) else json.dumps(value)
-    if "memory" in place and place[0] != "utility":
+    if any(map(is_memory, place)) and place[0] != "utility":
         return format_quantity(value, binary=True)
     return str(value).removesuffix(".0")

@@ -1,22 +1,23 @@
 """The file of `walras apply`: a pool's configuration as the API has it, with its `name` and `tenants`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from walras.client.types import Json
 from walras.errors import InputError
 from walras.formats.documents import line_of, parse_document
+from walras.formats.quantity import default_step
 from walras.formats.text import read_text
+from walras.operations.fields import AMOUNTS, TEXT_FIELDS, typed, written_amount
 
-_TEXT_KEYS = (
-    *("name", "pool", "kubernetes_namespace", "kueue_queue", "kueue_flavor", "kueue_cohort"),
-    *("slurm_account", "slurm_cluster"),
-)
-_SWITCHES = ("paused", "pinned", "exported")
-_SWITCH_WORDS = dict.fromkeys(["true", "yes", "on", "y", "1", "x"], True) | dict.fromkeys(
-    ["false", "no", "off", "n", "0"], False
-)
+# The API's defaults, which never change. A file is easier to read without them, and one that does not
+# mention `paused` or `pinned` cannot end a later pause or pin.
+_POOL_DEFAULTS = {"learner": "safe", "paused": False, "max_movement": 0.1, "silent_after": 10}
+_RESOURCE_DEFAULTS = {"unit": 1, "exported": True}
+_TENANT_DEFAULTS = {"weight": 1, "goal": "maximize", "pinned": False, "utility": {"family": "auto"}}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class PoolFile:
 
 def read_pool_file(path: Path | str) -> PoolFile:
     text = read_text(path)
-    document = parse_document(text, path, _TEXT_KEYS)
+    document = parse_document(text, path, TEXT_FIELDS)
     if not isinstance(document, dict) or not {"resources", "tenants"} & document.keys():
         raise InputError(f"{path}: expected `resources` or `tenants`, in lower case, at the top level")
     fields = dict(document)
@@ -44,15 +45,40 @@ def read_pool_file(path: Path | str) -> PoolFile:
     if not isinstance(name, str | None):
         raise InputError(f"{path}: the pool's name must be text")
     tenants = _tenants(fields.pop("tenants"), path) if "tenants" in fields else None
-    if isinstance(resources := fields.get("resources"), dict):
-        fields["resources"] = {
-            n: _with_switches(r) if isinstance(r, dict) else r for n, r in resources.items()
-        }
-    return PoolFile(name, _with_switches(fields) or None, tenants, str(path), text)
+    return PoolFile(name, typed("", fields) or None, tenants, str(path), text)
 
 
-def switch(word: str) -> bool | None:
-    return _SWITCH_WORDS.get(word.casefold())
+def pool_document(name: str, pool: Json | None, tenants: Mapping[str, Json] | None) -> Json:
+    """What `read_pool_file` reads back as this configuration."""
+    document: Json = {"name": name}
+    if pool is not None:
+        settings = {key: value for key, value in pool.items() if key != "resources"}
+        resources = {resource: _resource(resource, each) for resource, each in pool["resources"].items()}
+        document |= _without(settings, _POOL_DEFAULTS) | {"resources": resources}
+    if tenants is not None:
+        document["tenants"] = {tenant: _tenant(settings) for tenant, settings in tenants.items()}
+    return document
+
+
+def _resource(name: str, settings: Json) -> Json:
+    stated = _without(settings, _RESOURCE_DEFAULTS | {"step": default_step(name) or None})
+    return {
+        key: written_amount(name, value) if type(value) in (int, float, Fraction) else value
+        for key, value in stated.items()
+    }
+
+
+def _tenant(settings: Json) -> Json:
+    return {
+        key: {name: written_amount(name, amount) for name, amount in value.items()}
+        if key in AMOUNTS
+        else value
+        for key, value in _without(settings, _TENANT_DEFAULTS).items()
+    }
+
+
+def _without(settings: Json, defaults: Mapping[str, object]) -> Json:
+    return {key: value for key, value in settings.items() if value not in ({}, defaults.get(key, {}))}
 
 
 def _tenants(section: Any, path: Path | str) -> dict[str, Json]:
@@ -67,7 +93,7 @@ def _tenants(section: Any, path: Path | str) -> dict[str, Json]:
             raise InputError(f"{path}: the tenant {name!r} needs settings such as {{weight: 2}}, or none")
         if settings and settings.get("name", name) != name:
             raise InputError(f"{path}: the tenant {name!r} has a second name, {settings['name']!r}")
-        tenants[name] = _with_switches(settings or {})
+        tenants[name] = typed("", settings or {})
     return tenants
 
 
@@ -77,9 +103,3 @@ def _named(item: Any, path: Path | str) -> tuple[str, Json]:
     if not isinstance(item, dict) or not isinstance(item.get("name"), str):
         raise InputError(f"{path}: this entry of `tenants` needs a `name`, as text: {str(item)[:70]}")
     return item["name"], item
-
-
-def _with_switches(fields: Json) -> Json:
-    """`yes` and `no` are text everywhere but in the fields that are switches."""
-    words = {key: switch(word) for key in _SWITCHES if isinstance(word := fields.get(key), str)}
-    return fields | {key: value for key, value in words.items() if value is not None}

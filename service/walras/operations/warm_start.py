@@ -5,12 +5,12 @@ import json
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
-from walras.client import Client, ClientError, Receipt, Report
+from walras.client import ApiError, Client, ClientError, Receipt, Report
 from walras.client.calls import MAX_BATCH
 from walras.errors import InputError
 from walras.formats.display import listed
 from walras.formats.measurements import Measurement
-from walras.operations.names import tenant_names
+from walras.formats.names import tenant_name
 
 
 def reports_of(
@@ -18,12 +18,12 @@ def reports_of(
 ) -> list[Report]:
     """Each id follows from the row's values alone, so it counts once however the file is saved or sorted."""
     _check_coverage(measurements[0], resources, assumed)
-    names = tenant_names((measurement.workload, measurement.row) for measurement in measurements)
     repeats: Counter[str] = Counter()
     reports = []
     for measurement in measurements:
-        tenant, used = names[measurement.workload], {**measurement.amounts, **assumed}
-        content = json.dumps([tenant, measurement.performance, measurement.amounts], sort_keys=True)
+        tenant, used = tenant_name(measurement.workload, measurement.row), {**measurement.amounts, **assumed}
+        load = [] if measurement.load is None else [measurement.load]
+        content = json.dumps([tenant, measurement.performance, measurement.amounts, *load], sort_keys=True)
         repeats[content] += 1
         digest = hashlib.sha256(f"{content} {repeats[content]}".encode()).hexdigest()
         reports.append(
@@ -31,21 +31,29 @@ def reports_of(
                 tenant=tenant, value=measurement.performance, epoch=0, used=used, id=f"import-{digest[:32]}"
             )
         )
+        if measurement.load is not None:
+            reports[-1]["load"] = measurement.load
     return reports
 
 
 def post_reports(client: Client, pool: str, reports: Sequence[Report]) -> Receipt:
     total = Receipt(accepted=0, duplicates=0)
-    for start in range(0, len(reports), MAX_BATCH):
+    start, size = 0, min(len(reports), MAX_BATCH)
+    while start < len(reports):
         try:
-            receipt = client.report_many(pool, reports[start : start + MAX_BATCH])
+            receipt = client.report_many(pool, reports[start : start + size])
         except ClientError as error:
+            # A proxy may take less than the service does: nginx stops at 1 MB unless it is told otherwise.
+            if isinstance(error, ApiError) and error.status == 413 and size > 1:
+                size //= 2
+                continue
             if not start:
                 raise
             raise ClientError(
                 f"{error}. The first {start:,} of {len(reports):,} measurements are stored: "
                 "run the command again to add the rest; none will count twice"
             ) from error
+        start += size
         total["accepted"] += receipt["accepted"]
         total["duplicates"] += receipt["duplicates"]
     return total

@@ -1,0 +1,30 @@
+"""`walras undo`: take back the latest change of a pool's configuration."""
+
+import argparse
+
+from walras.cli.changing import add_change_options, add_pruning_options, carry_out, hold_deletion, mention
+from walras.cli.connection import add_pool_options, connect
+from walras.cli.epoch import publish
+from walras.operations.changes import existing_pool, plan, reversal
+from walras.operations.queries import read
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "A second undo takes back the first. A pause and pins stay."
+    add_change_options(parser)
+    add_pruning_options(parser, "tenants that the change added")
+    add_pool_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with connect(args) as client:
+        before = existing_pool(client, args.pool)
+        undo = read(client, args.pool, "undo")
+        change = plan(client, before, reversal(before, undo), [] if args.keep else undo["delete"])
+        print(f"Taking back the change that {undo['actor']} made at {undo['at']}.")
+        if change.delete and not args.prune:
+            hold_deletion(change, args, "it added")
+        elif carry_out(client, change, args, "Undo it?"):
+            restored = sorted(change.after.tenants.keys() - before.tenants.keys())
+            mention("Back without their tokens and what was learned", restored)
+            publish(client, args.pool)
