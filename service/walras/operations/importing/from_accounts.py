@@ -21,7 +21,9 @@ def add_accounts(
     keys = {key for account in accounts for key in account.limits}
     models = _models(keys, nodes)
     if models and not any(node.models for node in nodes):
-        draft.note("Jobs will get no GPU model but these; add the output of `sinfo` if there are more", *models)
+        draft.note(
+            "Jobs will get no GPU model but these; add the output of `sinfo` if there are more", *models
+        )
     plain = {key: value for key, value in _RESOURCES.items() if key in keys and not (models and key == _GPUS)}
     draft.resources = {name: default_settings(name) for name, _ in plain.values()}
     names = {model: label_of(model) or model for model in models}
