@@ -1,7 +1,9 @@
 import uuid
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from openpyxl import Workbook
 
 from tests.support.proxy import FlakyProxy
 from walras.cli import main
@@ -53,11 +55,41 @@ def proxy(server, monkeypatch):
 
 
 @pytest.fixture
-def walras(server, name, monkeypatch, capsys):
+def walras(server, name, monkeypatch, capsys, tmp_path):
     """Runs a command against the live service, with this test's pool as the default."""
     for variable, value in {"URL": server.url, "TOKEN": server.token, "POOL": name}.items():
         monkeypatch.setenv(f"WALRAS_{variable}", value)
+    # Whatever goes wrong, nobody's own cluster is found.
+    monkeypatch.setenv("KUBECONFIG", str(tmp_path / "kubeconfig"))
     return lambda *words: Outcome(main([str(word) for word in words]), *capsys.readouterr())
+
+
+@pytest.fixture
+def sample():
+    return lambda name: Path(__file__).with_name("samples") / name
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    """Saves sheets, each a list of rows, as an .xlsx file."""
+
+    def save(**sheets):
+        book = Workbook()
+        book.remove(book.active)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        book.save(path := tmp_path / "input.xlsx")
+        return path
+
+    return save
+
+
+@pytest.fixture
+def quotas(client, name):
+    """Runs an epoch, and gives a field of each tenant's row."""
+    return lambda field="entitlement": {r["tenant"]: r[field] for r in client.run_epoch(name)["allocations"]}
 
 
 @pytest.fixture

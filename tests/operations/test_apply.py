@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -116,3 +119,58 @@ def test_a_lost_answer_is_not_taken_for_a_concurrent_edit(apply, client, proxy, 
     proxy.fail_next("lose", when=is_commit)
     assert apply(POOL, "--url", proxy.url).code == 0
     assert weights(client, name) == {"speech": 1, "vision": 2}
+
+
+def test_numbers_in_quotes_are_numbers(apply, client, name):
+    assert apply(POOL.replace("weight: 2", 'weight: "2", risk: "0.1"') + 'credit_epochs: "12"').code == 0
+    assert (weights(client, name)["vision"], client.pool(name)["credit_epochs"]) == (2, 12)
+
+
+def test_the_new_policies_show_in_the_difference_and_in_status(apply, walras):
+    apply(POOL)
+    policies = "observe: yes\nlending: scheduler\ncredit_epochs: 288\nrisk: 0.02\n"
+    changed = POOL.replace("step: 100m}", "step: 100m}\n  t4: {capacity: 4, group: gpu}") + policies
+    shown = apply(changed.replace("speech:", "speech: {limit: {gpu: 2}}")).out
+    for line in ("observe: (none) -> true", "resources.t4.group: (none) -> gpu", "limit.gpu: (none) -> 2"):
+        assert line in shown
+    assert "(observing), scheduler lending, credit for 288 epochs, risk 0.02" in walras("status").out
+
+
+def test_a_newcomer_can_report_and_look_straight_after_applying(walras, write):
+    assert "Epoch 1 has run" in walras("apply", "-f", write(POOL.replace("null", "300"), "pool.yaml")).out
+    assert walras("report", 1840.5, "--tenant", "vision").out == "Reported.\n"
+    assert "vision" in walras("status").out
+
+
+def test_without_a_timer_the_report_says_what_to_do(apply, walras):
+    apply(POOL)
+    assert "`walras epoch` runs one" in walras("report", 1840.5, "--tenant", "vision").err
+
+
+def test_a_dropped_digit_is_warned_of_and_can_be_undone(apply, walras, quotas):
+    apply(POOL.replace("capacity: 64", "capacity: 660"))
+    slipped = apply(POOL.replace("capacity: 64", "capacity: 66"))
+    assert slipped.code == 0
+    assert "goes from 660 to 66, and the cpu quota of speech, vision falls by 90%" in slipped.err
+    assert "vision 440 -> 44" in " ".join(slipped.out.split())
+    assert "walras undo" in slipped.out
+    assert walras("undo").code == 0
+    assert quotas()["vision"]["cpu"] == pytest.approx(440)
+    assert apply(POOL.replace("capacity: 64", "capacity: 600")).err == ""
+
+
+@pytest.mark.parametrize(("answer", "code", "capacity"), [("\n", 1, 64), ("y\n", 0, 6)])
+def test_on_a_terminal_it_asks_first(apply, client, name, write, answer, code, capacity):
+    apply(POOL)
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, answer.encode())
+    command = [sys.executable, "-m", "walras", "apply", write(POOL.replace("capacity: 64", "capacity: 6"))]
+    assert subprocess.run(command, stdin=terminal, stdout=terminal, timeout=120).returncode == code
+    os.write(terminal, b"END")
+    screen = b""
+    while not screen.endswith(b"END"):
+        screen += os.read(keyboard, 4096)
+    os.close(terminal)
+    os.close(keyboard)
+    assert b"Apply it? [y/N]" in screen
+    assert client.pool(name)["resources"]["cpu"]["capacity"] == capacity

@@ -1,7 +1,8 @@
 import pytest
+import yaml
 
 from walras.errors import InputError
-from walras.formats.documents import read_document
+from walras.formats.documents import read_document, yaml_text
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 
@@ -34,6 +35,10 @@ def test_values(write, text, expected):
         ("a: 1\n---\nb: 2", "line 3: a second document"),
         ("a: !!python/object:os.getcwd []", "line 1: the tag"),
         ("a: &a [*a]", "line 1: .*no complete &a"),
+        ('{"a": 1,\n "weight": NaN}', "line 2: weight is NaN"),
+        ('{"a":\n -Infinity}', "line 2: a is -Infinity"),
+        ('{"a": 1e999}', "line 1: a is 1e999"),
+        ('{"a": 1}\n{"b": 2}', "line 2: "),
         ("a: 1e999", "line 1: .*too large"),
         ("a: é".encode("cp1252"), "line 1: .*not UTF-8"),
         ("# nothing", "is empty"),
@@ -44,3 +49,9 @@ def test_values(write, text, expected):
 def test_refusals(write, text, message):
     with pytest.raises(InputError, match=message):
         read_document(write(text))
+
+
+def test_what_is_written_reads_back_the_same(write):
+    words = ["1e3", "007", "no", "null", "", "NaN", "1e999", "a: b", "#", "x\ny", "2026-01-01", "8Gi"]
+    document = {"words": words, "numbers": [1e-9, 1e21, 0.1, 7], "007": {"on": None}}
+    assert read_document(write(yaml_text(document))) == yaml.safe_load(yaml_text(document)) == document

@@ -137,3 +137,54 @@ def test_more_measurements_than_one_call_takes(load, proxy, observations):
     assert "The first 10,000 of 10,004" in load("measurements", runs, "--url", proxy.url).err
     assert "Stored 4; the pool already had 10,000" in load("measurements", runs).out
     assert observations("b") == 10_001
+
+
+def test_a_node_in_two_partitions_counts_once(walras, client, name, sample):
+    assert "take no work now: n3" in walras("load", "nodes", sample("sinfo.txt")).out
+    assert capacities(client, name) == {"cpu": 112, "memory": (192 + 256) * 2**30, "v100": 4, "a100": 8}
+
+
+def test_nodes_as_kubectl_prints_them(walras, client, name, sample):
+    walras("load", "nodes", "-f", sample("nodes.yaml"), "--merge-gpus")
+    assert capacities(client, name) == {"cpu": 100, "memory": 640 * 2**30, "nvidia.com/gpu": 12}
+
+
+@pytest.mark.parametrize("percent", ["%", "(%)"])
+def test_usage_is_not_taken_for_capacity(load, walras, write, percent):
+    top = f"NAME  CPU(cores)  CPU{percent}  MEMORY(bytes)  MEMORY{percent}\nn1  250m  3%  1024Mi  6%\n"
+    for refused in (load("nodes", top), walras("import", "kubernetes", "--from", write(top))):
+        assert (refused.code, "shows what is in use, not the capacity" in refused.err) == (2, True)
+
+
+SHEET = [["Team", "CPU", "Memory (GiB)", "A100"], ["Vision", 60, 256, 6], ["Speech", 4, 16, None]]
+QUOTAS = {
+    "vision": {"cpu": 60, "memory": 256 * 2**30, "a100": 6},
+    "speech": {"cpu": 4, "memory": 16 * 2**30, "a100": 0},
+}
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_a_sheet_of_quotas_gives_those_quotas(load, walras, write, workbook, quotas, form):
+    load("nodes", "cpu,memory_gib,gpu,gpu_model\n100,512,8,A100")
+    text = "\n".join(",".join(str(cell or "") for cell in row) for row in SHEET)
+    sheet = write(text) if form == "csv" else workbook(Quotas=SHEET)
+    shown = " ".join(walras("load", "tenants", sheet).out.split())
+    assert "The quotas of cpu come to 64 of 100" in shown
+    assert "QUOTA OF cpu memory a100 speech 4 16Gi 0 vision 60 256Gi 6" in shown
+    assert quotas() == QUOTAS
+    assert "No change" in walras("load", "tenants", sheet).out
+
+
+def test_tenants_that_the_sheet_lacks_share_the_rest(load, pool, quotas):
+    load("tenants", "team,CPU quota,RAM (GiB)\nc,6,4")
+    assert {name: quota["cpu"] for name, quota in quotas().items()} == {"a": 1, "b": 1, "c": 6}
+
+
+def test_every_difference_shows_the_quotas_that_result(load, pool):
+    assert "a 4 -> 6 8Gi b 4 -> 2 8Gi" in " ".join(load("tenants", "name,endowment_cpu\na,4").out.split())
+
+
+def test_one_tenants_series_with_its_load(load, client, pool):
+    series = "Time,cpu,memory_gib,load,Value\n2026-01-05 10:00:00,1,2,30,9\n2026-01-05 10:05:00,1,2,50,9\n"
+    assert "Stored 2" in load("measurements", series, "--tenant", "a").out
+    assert client.run_epoch(pool)["allocations"][0]["load"] == 40

@@ -1,9 +1,11 @@
 import json
+from types import SimpleNamespace
 
 import pytest
+import yaml
 
 from tests.support.server import free_port
-from walras.operations.status import warnings_of
+from walras.operations.status import describe_pool, read_status, warnings_of
 
 
 def test_status_before_and_after_an_epoch(walras, client, pool):
@@ -64,3 +66,34 @@ def test_a_missing_token_is_named(walras, monkeypatch):
     for variable in ("WALRAS_TOKEN", "WALRAS_ADMIN_TOKEN"):
         monkeypatch.delenv(variable, raising=False)
     assert "set WALRAS_TOKEN" in walras("status").err
+
+
+def test_a_report_carries_its_load(walras, client, pool):
+    client.run_epoch(pool)
+    assert walras("report", 5, "--tenant", "a", "--load", -1).code == 2
+    walras("report", 5, "--tenant", "a", "--load", 120)
+    walras("report", 0, "--tenant", "b", "--load", 0)
+    assert [row["load"] for row in client.run_epoch(pool)["allocations"]] == [120, 0]
+
+
+def test_status_names_those_who_are_worse_off(walras, client, pool):
+    likes_cpu = {"utility": {"family": "linear", "theta": {"cpu": 1}}}
+    client.put_tenants(pool, [{"name": name} | likes_cpu for name in "ab"])
+    client.run_epoch(pool)
+    status = read_status(client, pool, None)
+    assert "Gain over static quotas: +0.0%; tenants: 2 level" in describe_pool(status, None)
+    status.gains["a"] |= {"verdict": "worse", "value": 0.88}
+    shown = " ".join(describe_pool(status, None).split())
+    assert "Worse off than with their own quota: a (-12.0%)" in shown
+    assert "-12.0% worse off" in shown
+    assert status.as_json()["worse_off"] == ["a"]
+
+
+def test_watching_shows_each_epoch_once(walras, client, pool, monkeypatch):
+    def end():
+        raise KeyboardInterrupt
+
+    steps = iter([lambda: client.run_epoch(pool), lambda: None, lambda: client.run_epoch(pool), end])
+    monkeypatch.setattr("walras.cli.status.time", SimpleNamespace(sleep=lambda _: next(steps)()))
+    shown = yaml.safe_load_all(walras("status", "--watch", "-o", "yaml").out)
+    assert [each["pool"]["latest_epoch"] for each in shown] == [None, 1, 2]

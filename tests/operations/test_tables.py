@@ -30,6 +30,10 @@ SAVED_AS = {
     "index column": "," + CLEAN.replace("\nweb", "\n0,web").replace("\ndb", "\n1,db"),
     "reversed columns": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
     "typographic minus": CLEAN.replace("-", "\u2212"),
+    "colour codes": CLEAN.replace("web", "\x1b[1;32mweb\x1b[0m"),
+    "from Grafana": 'sep=,\n"Time","workload","cpu","memory","Value"\n'
+    "2026-01-05 10:00:00,web,0.5,1 GiB,1234.5\n"
+    "2026-01-05 10:05:00,web,0.5,1 GiB,\n1767607800000,db,2,512 MiB,-0.25\n",
     "pasted from Markdown": f"```csv\n{CLEAN}```\n",
 }
 
@@ -61,7 +65,10 @@ def test_every_form_gives_the_clean_result(write, form):
         (CLEAN.partition("\n")[2], "line 1: expected a header"),
         (CLEAN.partition("\n")[0], "no rows"),
         ("\n \n", "is empty"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "not a whole .xlsx workbook.*save the sheet as CSV"),
+        (CLEAN.replace("db", "web."), "line 3: 'web.' and 'web' of line 2 would both be the tenant web"),
+        (CLEAN.replace("db", "d\x07b"), "line 3: .*control character"),
+        (CLEAN.replace("note", "load").replace("café", "-1"), "line 2: load is '-1'.*negative"),
     ],
 )
 def test_doubtful_input_is_refused_with_line_and_cause(write, content, message):
@@ -74,6 +81,44 @@ def test_doubtful_input_is_refused_with_line_and_cause(write, content, message):
 )
 def test_the_rest_of_the_file_settles_what_a_mark_means(write, content, value):
     assert read_table(write(content), "a").rows[0].number("a") == value
+
+
+def test_two_unicode_spellings_are_one_workload(write):
+    table = CLEAN.replace("web", "caf\u00e9").replace("db", "Cafe\u0301")
+    assert [each.workload for each in read_measurements(write(table))] == ["caf\u00e9"] * 2
+
+
+@pytest.mark.parametrize(
+    ("table", "loads"),
+    [
+        ("workload,cpu,load,performance\nweb,1,0,1\ndb,1,12.5,2\ndb,1,,2", [0, 12.5, None]),
+        ("workload,cpu,performance,load\nweb,1,1,7", [7]),
+        ("workload,cpu,performance,load\nweb,1,1,high", [None]),
+    ],
+)
+def test_a_column_of_loads(write, table, loads):
+    measurements = read_measurements(write(table))
+    assert [(each.load, each.amounts) for each in measurements] == [(load, {"cpu": 1}) for load in loads]
+
+
+ROWS = [["March"], [], ["Workload", "CPU", "Memory (MiB)", "Performance"], ["web", 0.5, 1024, 1234.5]]
+
+
+def test_a_workbook_reads_as_its_sheet_with_the_header(workbook):
+    path = workbook(Notes=[["see the next sheet"]], Runs=[*ROWS, ["db", "2", 512.0, -0.25]])
+    assert [(m.workload, m.amounts, m.performance) for m in read_measurements(path)] == EXPECTED
+
+
+def test_of_several_such_sheets_one_must_be_chosen(workbook):
+    path = workbook(Old=ROWS, New=[*ROWS, ["db", 2, 512, 1]])
+    with pytest.raises(InputError, match=r"several such sheets \(Old, New\).*input.xlsx#Old"):
+        read_measurements(path)
+    assert len(read_measurements(f"{path}#New")) == 2
+
+
+def test_a_formula_without_a_result_is_not_an_empty_cell(workbook):
+    with pytest.raises(InputError, match="line 5: cpu is '=B4'"):
+        read_measurements(workbook(Runs=[*ROWS, ["db", "=B4", 512, 1]]))
 
 
 def test_decimal_and_binary_units_differ(write):

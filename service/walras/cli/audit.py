@@ -8,7 +8,10 @@ from walras.cli.output import add_output_option, show
 from walras.client.types import Json
 from walras.errors import InputError
 from walras.formats.display import aligned, listed
+from walras.operations.difference import changed_fields
 from walras.operations.queries import listing
+
+_PAGE = 200
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,12 +25,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if not 0 < args.limit <= 10**9:
         raise InputError("--limit must be from 1 to a billion")
-    query = {"limit": min(args.limit, 1000)} | ({"pool": args.pool} if args.pool else {})
+    query = {"limit": _PAGE} | ({"pool": args.pool} if args.pool else {})
     with connect(args) as client:
-        entries = list(islice(listing(client, "/v1/audit", "entries", **query), args.limit))
-    rows = [[e["at"], e["actor"], e["action"], e["pool"] or "-", _subject(e["detail"])] for e in entries]
-    show(args, {"entries": entries}, aligned([["TIME", "BY", "ACTION", "POOL", "OF"], *rows]))
+        entries = list(islice(listing(client, "/v1/audit", "entries", **query), max(args.limit, _PAGE)))
+    rows = [
+        [entry["at"], entry["actor"], entry["action"], entry["pool"] or "-", what]
+        for entry, what in zip(entries[: args.limit], _descriptions(entries), strict=False)
+    ]
+    show(args, {"entries": entries[: args.limit]}, aligned([["TIME", "BY", "ACTION", "POOL", "WHAT"], *rows]))
 
 
-def _subject(detail: Json) -> str:
-    return detail.get("token") or listed(detail.get("tenants", []))
+def _descriptions(entries: list[Json]) -> list[str]:
+    """An entry holds a whole configuration, so the fields that changed show only beside an older one."""
+    last: dict[tuple[str, str], Json | None] = {}
+    descriptions = []
+    for entry in reversed(entries):
+        detail = entry["detail"]
+        parts: list[str] = []
+        written = {name: detail.get("configurations", {}).get(name) for name in detail.get("tenants", [])}
+        for name, new in ({"": detail["configuration"]} if "configuration" in detail else written).items():
+            old = last.get((entry["pool"], name)) if entry["action"].endswith(".update") else None
+            parts += [f"{name} {each}" for each in changed_fields(old, new)] if old and new else [name]
+            last[entry["pool"], name] = new
+        descriptions.append(detail.get("token") or listed([part.strip() for part in parts]))
+    return descriptions[::-1]

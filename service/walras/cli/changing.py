@@ -63,7 +63,7 @@ def carry_out(client: Client, change: Change, args: argparse.Namespace, question
         confirm(args, question or "Apply it?")
     commit(client, change)
     print(f"Applied: {summarize(change)}.")
-    if warnings:
+    if warnings and args.command != "undo":
         print(f"`walras undo --pool {change.before.name}` takes it back.")
     _run_first_epoch(client, change)
     return True

@@ -14,9 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     paused = args.command == "pause"
     with connect(args) as client:
-        client.patch_pool(args.pool, {"paused": paused})
+        pool = client.patch_pool(args.pool, {"paused": paused})
         outcome = (
             "paused: every tenant has its own quota until `walras resume`" if paused else "no longer paused"
         )
         print(f"The pool {args.pool} is {outcome}.", flush=True)
         publish(client, args.pool)
+    if pool.get("observe"):
+        print("It only observes, so `walras sync` writes nothing to the scheduler.")

@@ -64,6 +64,13 @@ def hazards(change: Change) -> Iterator[str]:
             yield ", and ".join(facts)
 
 
+def changed_fields(before: Json, after: Json) -> Iterator[str]:
+    old, new = dict(_leaves(before)), dict(_leaves(after))
+    for place in old | new:
+        if old.get(place) != new.get(place):
+            yield f"{'.'.join(place)}: {_shown(place, old.get(place))} -> {_shown(place, new.get(place))}"
+
+
 def movement(resource: str, old: float | None, new: float | None) -> str:
     """ "4 -> 6", or only "6" where there is no change to see."""
     shown = [rounded(resource, amount) for amount in (old, new) if amount is not None]
@@ -92,10 +99,7 @@ def _entry(title: str, before: Json | None, after: Json, written: Json) -> Itera
         yield from (f"    {'.'.join(place)}: {_shown(place, new[place])}" for place in new if place in stated)
         return
     yield f"~ {title}"
-    old = dict(_leaves(before))
-    for place in old | new:
-        if old.get(place) != new.get(place):
-            yield f"    {'.'.join(place)}: {_shown(place, old.get(place))} -> {_shown(place, new.get(place))}"
+    yield from (f"    {line}" for line in changed_fields(before, after))
 
 
 def _leaves(fields: Mapping[str, Any], above: Place = ()) -> Iterator[tuple[Place, Any]]:
