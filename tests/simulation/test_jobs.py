@@ -65,7 +65,7 @@ def test_what_sacct_lists_beside_gpu_jobs_is_counted_and_left_out(written):
 
 
 def test_a_job_took_its_time_on_the_model_that_it_ran_on(written):
-    speeds = ByTenant.read(written("tenant,L4,A100\nvision,10,30\nx_lab,,5", "speeds.csv"))
+    speeds = ByTenant.read(written("tenant,L4,A100\nVision,10,30\nx_lab,,5", "speeds.csv"))
     cluster = cluster_from(read_trace(written(SACCT)), None, {"l4": 8, "a100": 2}, speeds)
     assert (cluster.models, cluster.speeds.tolist()) == (("a100", "l4"), [[1.5, 0.5], [1, 0]])
     assert [job.seconds for job in cluster.jobs] == [1.5 * 93600, 630]

@@ -78,6 +78,14 @@ def test_names_stay_text(simulate, tmp_path):
     assert "\n'=1+1," in (tmp_path / "workloads.csv").read_text()
 
 
+def test_spellings_of_one_name_are_one_workload(simulate):
+    table = OPPOSITES.replace("serve,1", "Caf\u00e9,1").replace("serve,0", "\x1b[32mcafe\u0301\x1b[0m,0")
+    status, printed = simulate(table)
+    assert status == 0
+    assert "2 workloads share" in printed
+    assert "\nCaf\u00e9 " in printed
+
+
 def test_programs_that_are_too_large_are_left_out(simulate, monkeypatch):
     monkeypatch.setattr(baselines, "MAX_BUNDLES", 3)
     status, printed = simulate(GRID)
@@ -100,7 +108,8 @@ def test_programs_that_are_too_large_are_left_out(simulate, monkeypatch):
         (GRID, "--interpolate curves", "line 20: huge cannot be interpolated as curves"),
         (OPPOSITES + "serve,2,0,-1,\n", "", "line 7: performance is negative"),
         (OPPOSITES + "serve,0,0,5,\n", "", "line 7: this row has performance but holds no resource"),
-        (OPPOSITES + "a\x1b[2Jb,1,0,5,\n", "", "control character"),
+        (OPPOSITES + "a\x07b,1,0,5,\n", "", "control character"),
+        (OPPOSITES + "train.,1,0,5,\n", "", "line 7: 'train.' and 'train' of line 2 would both be"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(simulate, tmp_path, table, options, message):

@@ -1,17 +1,18 @@
 """From a trace of jobs and a few assumptions to a simulated cluster."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.formats.display import counted, listed
+from walras.formats.names import spellings
 from walras.formats.tables import loose, read_table
 from walras.simulation.jobs.cohort import Job
-from walras.simulation.jobs.trace import TENANT, JobTrace, name_in
+from walras.simulation.jobs.trace import TENANT, JobTrace
 from walras.simulation.timestamps import DAY
 
 MAX_TENANTS = 300
@@ -56,11 +57,18 @@ class ByTenant:
         if not models:
             raise table.error(f"there is no column beside {tenant}: add one for each GPU model")
         rows: dict[str, list[float]] = {}
+        names = spellings(table.rows, tenant)
         for row in table.rows:
-            if (name := name_in(row, tenant)) in rows:
+            if (name := names[row.text(tenant)]) in rows:
                 raise row.error(f"{name} has a row already: delete one")
             rows[name] = [float(row.amount(model)) if row.has(model) else 0.0 for model in models]
         return cls(path, models, rows)
+
+    def spelled_as(self, tenants: Iterable[str]) -> "ByTenant":
+        spelled = {tenant.casefold(): tenant for tenant in tenants}
+        return replace(
+            self, rows={spelled.get(name.casefold(), name): row for name, row in self.rows.items()}
+        )
 
     def of(self, tenants: Sequence[str], models: Sequence[str], missing: float) -> Floats:
         columns = {loose(model): place for place, model in enumerate(self.models)}
@@ -76,6 +84,7 @@ def cluster_from(
     """The empty name in `capacity` stands for the one model of a cluster that has no others."""
     if quotas and capacity:
         raise InputError("the quotas of --tenants add up to the capacity, so leave out --capacity")
+    quotas, speeds = (table and table.spelled_as(set(trace.tenant)) for table in (quotas, speeds))
     tenants, notes = sorted({*trace.tenant, *(quotas.rows if quotas else ())}), list(trace.notes)
     models = quotas.models if quotas else list(capacity := capacity or _estimated_capacity(trace, notes))
     if not 2 <= len(tenants) <= MAX_TENANTS or len(models) > MAX_MODELS:

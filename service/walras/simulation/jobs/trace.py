@@ -11,6 +11,7 @@ import numpy as np
 from walras.arrays import Floats, Ints
 from walras.errors import InputError
 from walras.formats.display import counted
+from walras.formats.names import spellings
 from walras.formats.tables import Row, Table, read_table
 from walras.simulation.timestamps import DAY, read_times, unit_of, with_units
 
@@ -58,9 +59,7 @@ def read_trace(path: Path | str, resource: str | None = None) -> JobTrace:
     """By default the resource is GPUs, or CPUs if no job has any."""
     table = read_table(path, *TENANT, *_SUBMIT, "jobid")
     if len(table.rows) > MAX_JOBS:
-        raise InputError(
-            f"{path} has {len(table.rows):,} rows, and a replay takes {MAX_JOBS:,}: cut it short"
-        )
+        raise InputError(f"{path} has {len(table.rows):,} rows, but a replay takes at most {MAX_JOBS:,}")
     tenant, submit = _require(table, "tenant", *TENANT), _require(table, "submit", *_SUBMIT)
     start, end, duration = table.find(*_START), table.find(*_END), table.find(*_DURATION)
     if not (start and end):
@@ -89,11 +88,12 @@ def read_trace(path: Path | str, resource: str | None = None) -> JobTrace:
     order = order[seconds[order] > 0]
     if not len(order):
         raise table.error("no job ran for any time")
+    names = spellings(rows, tenant)
     left_out = Counter({"did not run, or had no duration": len(jobs) - len(ran) + len(rows) - len(order)})
     left_out[f"had no {resource.upper()}"] = len(ran) - len(rows)
     return JobTrace(
         resource,
-        tenant=[name_in(rows[at], tenant) for at in order],
+        tenant=[names[rows[at].text(tenant)] for at in order],
         model=[sized[at][2] for at in order],
         submitted=submitted[order] - submitted[order[0]],
         started=None if started is None else started[order] - submitted[order[0]],
@@ -101,12 +101,6 @@ def read_trace(path: Path | str, resource: str | None = None) -> JobTrace:
         size=np.array([sized[at][1] for at in order]),
         notes=tuple(f"Left out: {counted(count, 'job')} that {why}." for why, count in (+left_out).items()),
     )
-
-
-def name_in(row: Row, column: str) -> str:
-    if not (name := row.text(column).casefold()).isprintable():
-        raise row.error(f"{name[:70]!r} holds a control character: remove it")
-    return name
 
 
 def _require(table: Table, usual: str, *names: str) -> str:
@@ -133,7 +127,10 @@ def _sizes(table: Table, rows: list[Row], resource: str) -> list[tuple[int, str]
     """Each job's amount of the resource, and its model if that is named."""
     model = table.find(*_MODEL) if resource == "gpu" else None
     if count := table.find(*_COUNTS[resource]):
-        return [(_whole(row, count), name_in(row, model) if model and row.has(model) else "") for row in rows]
+        return [
+            (_whole(row, count), row.cells[model].casefold() if row.has(model) and model else "")
+            for row in rows
+        ]
     tres = table.find(*_TRES)
     return [_from_tres(row.cells[tres], resource) if tres else (0, "") for row in rows]
 

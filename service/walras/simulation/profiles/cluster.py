@@ -93,8 +93,6 @@ def cluster_from(path: Path | str, assumptions: Assumptions) -> Cluster:
 def _chosen(measurements: list[Measurement], assumptions: Assumptions) -> dict[str, list[Measurement]]:
     rows = defaultdict(list)
     for measurement in measurements:
-        if not measurement.workload.replace("\xa0", " ").isprintable():
-            raise measurement.row.error(f"{measurement.workload[:70]!r} holds a control character: remove it")
         rows[measurement.workload].append(measurement)
     names = _matching(rows, assumptions.workloads, "--workloads")
     names -= _matching(rows, assumptions.exclude, "--exclude")

@@ -10,8 +10,9 @@ import numpy as np
 from walras.arrays import Floats, Mask
 from walras.errors import InputError
 from walras.formats.display import counted, listed
+from walras.formats.names import spellings
 from walras.formats.numerals import plain_number
-from walras.formats.tables import Row, Table, read_table
+from walras.formats.tables import TIME_COLUMNS, Row, Table, read_table
 from walras.simulation.timestamps import read_times, with_units
 
 EPOCH_SECONDS = 300
@@ -19,8 +20,7 @@ EPOCHS = 2016  # a week of five minutes
 LEAST_EPOCHS = 24
 MAX_LOADS = 500_000  # epochs times services
 
-_TIME = (*with_units("time", "timestamp"), "datetime", "date", "ts", "second", "seconds")
-_TIME += ("minute", "minutes", "hour", "hours")
+_TIME = (*with_units(*TIME_COLUMNS), "ts", "second", "seconds", "minute", "minutes", "hour", "hours")
 _SERIES = ("series", "service", "tenant", "metric", "name")
 _VALUE = ("value", "load", "rate", "requests")
 _NO_VALUE = ("nan", "undefined", "no data")
@@ -71,16 +71,17 @@ def read_traffic(path: Path | str, epoch_seconds: float | None = None, epochs: i
 def _series(table: Table, columns: list[str]) -> tuple[list[str], Floats]:
     """The names, and the values (rows, n), from a column for each service or a row for each sample."""
     name, value = table.find(*_SERIES), table.find(*_VALUE)
-    by_row = [row.text(name).casefold() for row in table.rows] if name and value else []
-    names = sorted(set(by_row) or columns)
+    spelled = spellings(table.rows, name) if name and value else {}
+    by_row = np.array([spelled[row.text(name)] for row in table.rows] if name and value else [])
+    names = sorted(set(spelled.values()) or columns)
     if len(names) > MAX_LOADS // EPOCHS:
         raise table.error(f"there are {len(names):,} services, and a replay takes {MAX_LOADS // EPOCHS}")
     if bad := next((each for each in names if not each.isprintable()), None):
         raise table.error(f"{bad[:70]!r} holds a control character: remove it")
     values = np.full((len(table.rows), len(names)), np.nan)
     for place, each in enumerate(names):
-        rows = np.flatnonzero(np.array(by_row) == each) if by_row else np.arange(len(table.rows))
-        column = value if by_row and value else each
+        rows = np.flatnonzero(by_row == each) if spelled else np.arange(len(table.rows))
+        column = value if spelled and value else each
         # A column of remarks is a service without traffic, which is named and left out.
         if any(_NUMERIC.match(table.rows[at].cells[column]) for at in rows):
             values[rows, place] = _rates([table.rows[at] for at in rows], column)
