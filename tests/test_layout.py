@@ -25,7 +25,7 @@ MAY_IMPORT = {
     "client": set(),
     "schedulers": {"formats", "client"},
     "operations": {"formats", "client", "schedulers"},
-    "simulation": NUMERIC | {"formats", "client"},
+    "simulation": NUMERIC | {"formats", "client", "schedulers.exports"},
 }
 
 

@@ -15,10 +15,10 @@ from sqlalchemy import Connection
 
 from tests.support.postgres import Postgres
 from tests.support.server import Server
+from walras.engine.cached_store import States
 from walras.store.database import Database
 from walras.store.pools import get_pool
 from walras.store.reports import read_pending
-from walras.store.states import States
 
 ENGINES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 MIB = 2**20

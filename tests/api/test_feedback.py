@@ -74,7 +74,7 @@ def test_a_bad_request_does_not_fail_those_that_commit_with_it(pool):
         Submission(pool.name, [good, good | {"tenant": "b"}]),
     ]
     with store.write() as connection:
-        results = take_in(connection, store.lookups, batch)
+        results = take_in(connection, store.lookups, pool.http.service.backlogs, batch)
     assert [result.code.status for result in results[:2]] == [409, 404]
     assert results[2:] == [Receipt(1, 0), Receipt(1, 1)]
 

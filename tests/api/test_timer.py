@@ -48,7 +48,7 @@ def test_a_dead_replicas_lease_runs_out(database_url):
         def claim():
             with dying.service.store.write() as connection:
                 ticks = timers.claim(connection, 1, [])
-                assert timers.claim(connection, 1, []) == [] or not ticks
+                assert not (ticks and timers.claim(connection, 1, []))
                 timers.lease(connection, ticks, 0.3)
                 return ticks
 

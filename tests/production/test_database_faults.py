@@ -5,7 +5,9 @@ import signal
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -15,7 +17,8 @@ import pytest
 from tests.support.mounts import seen_by, with_small_disk
 from tests.support.postgres import Postgres, binaries
 from tests.support.require import require
-from tests.support.server import Server, wait_for
+from tests.support.server import Server, free_port, wait_for
+from tests.support.service import replica
 from tests.support.workload import (
     Load,
     await_epoch,
@@ -110,17 +113,68 @@ def test_a_restart_of_the_database_between_requests_goes_unnoticed(service, own_
     assert run_epoch(service, "quiet")["epoch"] == 2
 
 
-def test_a_database_that_hangs_fails_the_readiness_probe(service, own_postgres):
-    postmaster = postmaster_of(own_postgres)
+@contextmanager
+def hung(postgres):
+    postmaster = postmaster_of(postgres)
     postmaster.send_signal(signal.SIGSTOP)
     processes = [postmaster, *postmaster.children()]
     try:
         send_to_all(processes, signal.SIGSTOP)
-        assert refusal(service.http.get("/readyz")) == (503, "database_unavailable", "1")
-        assert service.http.get("/healthz").status_code == 200
+        yield
     finally:
         send_to_all(processes, signal.SIGCONT)
+
+
+def test_a_database_that_hangs_gives_503_and_holds_up_no_exit(service, own_postgres, tmp_path):
+    create_pool(service, "hung")
+    reader = ok(service.http.post("/v1/tokens", json={"role": "reader", "pool": "hung"}))["token"]
+    requests = [
+        partial(service.http.get, "/readyz"),
+        partial(service.http.get, "/v1/pools", headers={"Authorization": f"Bearer {reader}"}),
+        partial(service.http.get, "/v1/pools/hung/tenants/vision/allocation"),
+        partial(service.http.post, "/v1/pools/hung/feedback", json={"tenant": "vision", "value": 1}),
+        partial(service.http.post, "/v1/pools/hung/epochs"),
+        *[partial(service.http.put, "/v1/pools/hung/tenants/late", json={})] * 50,
+    ]
+    leaving = Server(own_postgres.new_database(), tmp_path, "--drain-seconds", "1")
+    with leaving, ThreadPoolExecutor(len(requests)) as threads, hung(own_postgres):
+        answers = [threads.submit(request) for request in requests]
+        assert "walras_database_up 0" in service.http.get("/metrics").text
+        assert service.http.get("/healthz").status_code == 200
+        assert leaving.stop() == 0
+        assert {refusal(answer.result()) for answer in answers} == {(503, "database_unavailable", "1")}
     service.wait_until_ready()
+    assert run_epoch(service, "hung")["epoch"] == 2
+
+
+def test_a_database_that_was_read_only_for_a_while_needs_no_restart(service, own_postgres):
+    create_pool(service, "frozen")
+    with psycopg.connect(own_postgres.url("postgres"), autocommit=True) as admin:
+        admin.execute("SET default_transaction_read_only = off")
+        admin.execute("ALTER ROLE walras SET default_transaction_read_only = on")
+        try:
+            admin.execute(
+                "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity "
+                "WHERE application_name = 'walras'"
+            )
+            refused = service.http.post("/v1/pools/frozen/epochs")
+            assert refusal(refused)[0] == 503 and "read-only" in refused.json()["detail"]
+            assert "read-only" in service.http.get("/readyz").json()["detail"]
+            assert "walras_database_read_only 1" in service.http.get("/metrics").text
+            assert read_epoch(service, "frozen")["epoch"] == 1
+        finally:
+            admin.execute("ALTER ROLE walras RESET default_transaction_read_only")
+    service.wait_until_ready()
+    ok(service.http.post("/v1/pools/frozen/feedback", json={"tenant": "vision", "value": 1}))
+    assert run_epoch(service, "frozen")["epoch"] == 2
+
+
+def test_a_url_may_list_several_hosts(own_postgres):
+    hosts = f"127.0.0.1:{free_port()},127.0.0.1:{own_postgres.port}"
+    name = own_postgres.new_database().rpartition("/")[2]
+    with replica(f"postgresql://walras:a,b@{hosts}/{name}?sslmode=disable") as http:
+        ok(http.get("/readyz"))
+        assert http.service.store.database.label == f"postgresql://{hosts}/{name}"
 
 
 def send_to_all(processes, number):

@@ -4,7 +4,7 @@ import signal
 import socket
 from collections import Counter
 
-from tests.support.server import Server, wait_for
+from tests.support.server import Server, is_listening, wait_for
 from tests.support.stalls import stalled_publishing
 from tests.support.workload import Load, create_pool, events, observations, play, read_epoch, run_epoch
 
@@ -47,7 +47,7 @@ def test_sigterm_finishes_what_is_under_way_and_takes_nothing_new(postgres_url, 
             with stalled_publishing(postgres_url, "timed"):
                 stuck = read_epoch(server, "timed")["epoch"] + 1
                 server.process.send_signal(signal.SIGTERM)
-                wait_for(lambda: not is_listening(server), "the port to close")
+                wait_for(lambda: not is_listening(server.port), "the port to close")
                 assert long_poll.recv(12) == b"HTTP/1.1 304"
                 upload.sendall(body)
                 assert upload.recv(12) == b"HTTP/1.1 200"
@@ -66,8 +66,3 @@ def begin(server, request, length=0):
     headers = f"Host: walras\r\nAuthorization: Bearer {server.token}\r\nContent-Length: {length}"
     connection.sendall(f"{request} HTTP/1.1\r\n{headers}\r\n\r\n".encode())
     return connection
-
-
-def is_listening(server):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", server.port)) == 0

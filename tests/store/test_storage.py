@@ -1,3 +1,4 @@
+import time
 from dataclasses import asdict
 
 import numpy as np
@@ -10,7 +11,7 @@ from walras.engine.cached_store import States
 from walras.engine.pool_arrays import Models
 from walras.epoch import State
 from walras.errors import WalrasError
-from walras.store import epochs, records, retention, schema, states
+from walras.store import epochs, erasure, records, retention, schema, states
 from walras.store.pools import get_pool
 from walras.store.tenants import get_tenant
 
@@ -26,8 +27,9 @@ def count(store, table):
         return connection.scalar(select(func.count()).select_from(table))
 
 
-def test_states_read_back_exactly_and_only_changed_chunks_are_written(http, monkeypatch):
-    monkeypatch.setattr(states, "CHUNK", 256)
+def test_states_read_back_exactly_and_only_changes_are_written(http, monkeypatch):
+    monkeypatch.setattr(states, "CHUNK", 1024)
+    monkeypatch.setattr(states, "LONGEST_CHAIN", 3)
     store, name, rng = http.service.store, PoolClient.create(http).name, np.random.default_rng(0)
     arrays = {
         "large": rng.normal(size=(400, 3)),
@@ -36,24 +38,26 @@ def test_states_read_back_exactly_and_only_changed_chunks_are_written(http, monk
         "scalar": np.array(np.nan),
         "mask": rng.random(77) < 0.5,
     }
-    stored, written = states.StoredState(), []
-    for change in ({}, {"mask": ~arrays["mask"]}, {"large": np.arange(3)}, {"large": np.arange(900)}):
-        new = stored.followed_by(State(1, {"k": (1, 2)}, arrays | change), np.arange(2), np.ones(2, int))
-        written.append([])
+    stored, follower, written = states.StoredState(), States(1 << 20), []
+    changes = [{}, {"mask": ~arrays["mask"]}, {}, {}, {"large": np.arange(3)}, {"large": np.arange(900)}]
+    for turn, change in enumerate(changes):
+        successor = states.successor_of(
+            stored, State(1, {"k": (1, 2)}, arrays | change), np.arange(2), np.ones(2, int)
+        )
+        written.append(successor.stored.chain[-1].size)
         with store.write() as connection:
             pool = get_pool(connection, name)
-
-            @event.listens_for(connection, "before_execute")
-            def note(_, statement, many, one, __):
-                written[-1] += [row for row in many or [one] if "data" in row]
-
-            states.write_state(connection, pool, stored, new)
+            states.write_state(connection, pool, successor)
         with store.read() as connection:
             stored = States(0).load(connection, pool)
-        np.testing.assert_equal(asdict(stored), asdict(new))
-        assert [each.dtype for each in stored.arrays.values()] == [each.dtype for each in new.arrays.values()]
-    assert len(written[0]) > 35 and len(written[1]) <= 3
-    assert stored.observations(np.array([1, 7])).tolist() == [4, 0]
+            if turn != 1:
+                np.testing.assert_equal(asdict(follower.load(connection, pool)), asdict(stored))
+        np.testing.assert_equal(asdict(stored), asdict(successor.stored))
+        np.testing.assert_equal(stored.state.arrays, arrays | change)
+        assert stored.state.arrays["transposed"].dtype == np.float32
+        assert len(stored.chain) == [1, 2, 3, 1, 1, 1][turn]
+    assert written[1] < written[0] / 10
+    assert stored.observations(np.array([1, 7])).tolist() == [6, 0]
 
 
 def test_a_refreshed_model_equals_one_loaded_afresh(http):
@@ -93,7 +97,7 @@ def test_a_tenants_history_follows_it_from_block_to_block(http, monkeypatch):
 
 @pytest.mark.parametrize(("learner", "kept"), [("safe", 3), ("paper", 5)])
 def test_retention_bounds_the_tables_and_deletion_empties_them(database_url, monkeypatch, learner, kept):
-    monkeypatch.setattr(retention, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(erasure, "_ROWS_AT_ONCE", 2)
     with replica(database_url, keep_epochs=2, keep_reports=3) as http:
         store = http.service.store
         pool = PoolClient.create(http, {"a": {"utility": {"family": "linear"}}}, learner=learner)
@@ -120,7 +124,7 @@ def test_the_sweep_forgets_only_what_has_expired(http, monkeypatch):
     with store.read() as connection:
         digests = connection.scalars(select(schema.report_ids.c.digest)).all()
     for digest in digests:
-        retention.sweep(store.database, digest[0], store.retention)
+        retention.sweep(store.database, digest[0], store.retention, time.time())
     assert [ok(pool.report("a", id=id))["accepted"] for id in ("old", "new")] == [1, 0]
     assert (count(store, schema.pools), count(store, schema.audit)) == (1, 3)
 

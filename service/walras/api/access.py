@@ -1,10 +1,12 @@
-"""Who may call what. The routes, the gateway's short cuts and the OpenAPI document all go by `RULES`."""
+"""Who may call what, and how often. The routes, the gateway and the OpenAPI document all go by `RULES`."""
 
 from collections.abc import Mapping
 from enum import Enum
 
 from starlette.types import Scope
 
+from walras.api.bodies import MAX_TENANT_BODY, declared_size, header
+from walras.engine.rate_limit import UNLIMITED, Rate
 from walras.engine.service import Service
 from walras.store.errors import Code, Refusal
 from walras.store.tokens import TokenRow
@@ -48,6 +50,13 @@ _OPERATIONS = {
 }
 # By the name of the route's function.
 RULES = {name: access for access, names in _OPERATIONS.items() for name in names.split()}
+# Each tenant token has a bucket for each route, also for those that it may not call.
+_USUAL_RATE = Rate(10, 100)
+TENANT_RATES = {
+    "get_allocation": Rate(1000, 10_000),
+    "get_tenant_amount_history": Rate(2, 30),
+    "get_tenant_performance_history": Rate(2, 30),
+}
 
 
 async def admit(service: Service, scope: Scope, operation: str, path: Mapping[str, str]) -> TokenRow | None:
@@ -55,10 +64,24 @@ async def admit(service: Service, scope: Scope, operation: str, path: Mapping[st
     scope["walras.operation"], access = operation, RULES[operation]
     if access is Access.PUBLIC or (operation == "get_metrics" and service.settings.public_metrics):
         return None
-    authorization = next((value for name, value in scope["headers"] if name == b"authorization"), None)
-    caller = scope["walras.caller"] = await service.tokens.identify(authorization)
+    caller = scope["walras.caller"] = await service.tokens.identify(header(scope, b"authorization"))
+    scope["walras.meter"] = UNLIMITED
+    if caller.tenant is not None:
+        meter = scope["walras.meter"] = service.limiter.meter(
+            (caller.id, operation), _rate_of(operation, service)
+        )
+        size = declared_size(scope)
+        meter.raise_to_size(
+            size if size <= MAX_TENANT_BODY else 0, MAX_TENANT_BODY
+        )  # a larger one is not read
     _authorize(caller, access, path)
     return caller
+
+
+def _rate_of(operation: str, service: Service) -> Rate:
+    if operation == "post_feedback":
+        return service.report_rate
+    return TENANT_RATES.get(operation, _USUAL_RATE)
 
 
 def _authorize(caller: TokenRow, access: Access, path: Mapping[str, str]) -> None:

@@ -11,7 +11,8 @@ from starlette.responses import Response
 from starlette.routing import Match
 from starlette.types import ASGIApp
 
-from walras.api import openapi
+from walras.api import console, openapi
+from walras.api.bodies import header
 from walras.api.gateway import Gateway
 from walras.api.problems import problem
 from walras.api.routes import (
@@ -72,10 +73,11 @@ def create_app(service: Service) -> ASGIApp:
 def create_api(**options: Any) -> FastAPI:
     """The routes without a service behind them, which is enough to generate the specification."""
     api = FastAPIOffline(
+        docs_url=None,
         redoc_url=None,
+        static_url=f"/{console.STATIC_FILES}",
         redirect_slashes=False,
         title="Walras",
-        swagger_ui_parameters={"tryItOutEnabled": True, "defaultModelsExpandDepth": 0, "validatorUrl": None},
         exception_handlers=dict.fromkeys(
             (WalrasError, RequestValidationError, HTTPException, Exception), _refuse
         ),
@@ -84,6 +86,7 @@ def create_api(**options: Any) -> FastAPI:
     for router in ROUTERS:
         api.include_router(router)
     openapi.install(api)
+    console.install(api)
     return api
 
 
@@ -99,9 +102,7 @@ async def _no_route(request: Request) -> Refusal:
     path = request.scope["path"]
     if path.startswith("/v1/"):
         try:
-            await request.app.state.service.tokens.identify(
-                dict(request.scope["headers"]).get(b"authorization")
-            )
+            await request.app.state.service.tokens.identify(header(request.scope, b"authorization"))
         except Refusal as refusal:
             return refusal
     probe = {"type": "http", "path": path, "headers": []}

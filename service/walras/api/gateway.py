@@ -1,5 +1,6 @@
 """In front of FastAPI: request ids, logs, metrics and errors, and a short cut for the two busiest routes."""
 
+import asyncio
 import logging
 import re
 import secrets
@@ -11,14 +12,15 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from walras.api.access import admit
-from walras.api.bodies import parse_json, read_body
+from walras.api.bodies import header, parse_json, parsed, read_body
 from walras.api.problems import problem, refused_body
 from walras.api.routes.allocations import get_allocation
 from walras.api.routes.feedback import post_feedback
 from walras.api.schemas.common import NAME
-from walras.api.schemas.feedback import FEEDBACK
+from walras.api.schemas.feedback import FEEDBACK, Report, ReportBatch
 from walras.engine.service import Service
 from walras.formats.logs import event, log
+from walras.store.errors import Code
 
 _FEEDBACK = re.compile(f"/v1/pools/(?P<pool>{NAME})/feedback")
 _ALLOCATION = re.compile(f"/v1/pools/(?P<pool>{NAME})/tenants/(?P<tenant>{NAME})/allocation")
@@ -39,19 +41,20 @@ class Gateway:
             await self._app(scope, receive, send)
             return
         started, status = time.perf_counter(), 0
-        headers: dict[bytes, bytes] = dict(scope["headers"])
-        request_id = scope["walras.request_id"] = self._request_id(headers.get(b"x-request-id"))
+        request_id = scope["walras.request_id"] = self._request_id(header(scope, b"x-request-id"))
 
         async def send_marked(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
+                if status == Code.RATE_LIMITED.status:
+                    await asyncio.sleep(scope["walras.meter"].delay)
                 marks = (b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")
                 message["headers"] = [*message.get("headers", ()), *marks]
             await send(message)
 
         try:
-            handler = await self._short_cut(scope, headers, receive) or self._app
+            handler = await self._short_cut(scope, receive) or self._app
             await handler(scope, receive, send_marked)
         except Exception as error:
             response = problem(error, request_id)
@@ -59,9 +62,7 @@ class Gateway:
                 await response(scope, receive, send_marked)
         self._record(scope, status, time.perf_counter() - started)
 
-    async def _short_cut(
-        self, scope: Scope, headers: dict[bytes, bytes], receive: Receive
-    ) -> Response | None:
+    async def _short_cut(self, scope: Scope, receive: Receive) -> Response | None:
         """Calls the routes' own functions, without FastAPI's routing, which would cost more than they do."""
         if scope["query_string"]:
             return None
@@ -75,12 +76,8 @@ class Gateway:
         assert caller  # neither route is public
         if scope["method"] == "GET":
             return await get_allocation(path["pool"], path["tenant"], self._service)
-        body = await read_body(receive, headers.get(b"content-length"), caller)
-        try:
-            feedback = FEEDBACK.validate_python(parse_json(body))
-        except ValidationError as error:
-            raise refused_body(error) from None
-        return await post_feedback(path["pool"], feedback, caller, self._service)
+        feedback = await parsed(_feedback, await read_body(scope, receive))
+        return await post_feedback(path["pool"], feedback, caller, scope["walras.meter"], self._service)
 
     def _request_id(self, offered: bytes | None) -> str:
         if offered and _REQUEST_ID.fullmatch(offered):
@@ -104,6 +101,13 @@ class Gateway:
                 seconds=round(seconds, 4),
                 token_id=caller and caller.id,
             )
+
+
+def _feedback(body: bytes) -> Report | ReportBatch:
+    try:
+        return FEEDBACK.validate_python(parse_json(body))
+    except ValidationError as error:
+        raise refused_body(error) from None
 
 
 def _without_secrets(path: str, admin_token: str | None) -> str:

@@ -73,6 +73,8 @@ def _complete(operation: Json, method: str) -> None:
         operation["security"] = [{"token": []}]
         codes += [Code.UNAUTHENTICATED, Code.INVALID_INPUT, Code.DATABASE_UNAVAILABLE]
         codes += [] if access is Access.ANY_TOKEN else [Code.FORBIDDEN]
+    if "tenant" in access.roles:
+        codes.append(Code.RATE_LIMITED)
     if method in ("put", "patch", "post"):
         codes += [Code.TOO_LARGE, Code.STORAGE_FULL]
     if method == "patch":

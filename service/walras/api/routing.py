@@ -14,11 +14,13 @@ from enum import StrEnum
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Depends, Path, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
 from walras.api.access import admit
-from walras.api.bodies import parse_json, read_body
+from walras.api.bodies import LARGE_BODY, parse_json, parsed, read_body
 from walras.api.schemas.common import NAME_PATTERN
+from walras.engine.rate_limit import Meter
 from walras.engine.service import Service
 from walras.store.audit import Actor
 from walras.store.errors import Code, invalid
@@ -64,12 +66,17 @@ async def _caller(request: Request) -> TokenRow:
     return request.scope["walras.caller"]
 
 
+async def _meter(request: Request) -> Meter:
+    return request.scope["walras.meter"]
+
+
 async def _actor(request: Request) -> Actor:
     return Actor(request.scope["walras.caller"].id, request.scope["walras.request_id"])
 
 
 TheService = Annotated[Service, Depends(_service)]
 Caller = Annotated[TokenRow, Depends(_caller)]
+TheMeter = Annotated[Meter, Depends(_meter)]
 TheActor = Annotated[Actor, Depends(_actor)]
 PoolName = Annotated[str, in_path("The pool's name, a DNS label.", "example")]
 TenantName = Annotated[str, in_path("The tenant's name, a DNS label.", "vision")]
@@ -98,23 +105,32 @@ class _GuardedRoute(APIRoute):
                 return await handle(request)
             if request.method != "GET":
                 self._refuse_unknown_parameters(request)
-            return await handle(await _with_body(request, caller) if self.body_field else request)
+            return await handle(await self._with_body(request) if self.body_field else request)
 
         return guarded
+
+    async def _with_body(self, request: Request) -> Request:
+        headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+        read = _JsonRequest({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
+        read.content = await read_body(request.scope, request.receive)
+        read.document = await parsed(self._document, read.content) if read.content else None
+        return read
+
+    def _document(self, body: bytes) -> Any:
+        """A large body is validated here too, off the event loop: FastAPI takes the model as it is."""
+        document = parse_json(body)
+        if len(body) <= LARGE_BODY or self.body_field is None:
+            return document
+        model, errors = self.body_field.validate(document, loc=("body",))
+        if errors:
+            raise RequestValidationError(errors)
+        return model
 
     def _refuse_unknown_parameters(self, request: Request) -> None:
         """A misspelt `dry_run` must not make the change for real."""
         known = {parameter.alias for parameter in self.dependant.query_params}
         for name in request.query_params.keys() - known:
             raise invalid(name[:80], "unknown query parameter")
-
-
-async def _with_body(request: Request, caller: TokenRow) -> Request:
-    headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
-    read = _JsonRequest({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
-    read.content = await read_body(request.receive, request.headers.get("content-length"), caller)
-    read.document = parse_json(read.content) if read.content else None
-    return read
 
 
 def new_router() -> APIRouter:

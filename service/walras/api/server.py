@@ -3,8 +3,10 @@
 import asyncio
 import gc
 import logging
+import os
 import socket
 import sys
+import threading
 from types import FrameType
 
 import uvicorn
@@ -56,6 +58,12 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
+def _give_up() -> None:
+    """Threads cannot be cancelled. Ending abruptly is safe: it costs only what was never acknowledged."""
+    event(logging.WARNING, "stopped at the end of the drain time, with work unfinished")
+    os._exit(0)
+
+
 class Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         config = uvicorn.Config(
@@ -76,5 +84,9 @@ class Server(uvicorn.Server):
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Unlike uvicorn's own, this does not raise the signal again: a drained service exits with 0."""
         self.force_exit = self.should_exit
+        if not self.should_exit:
+            deadline = threading.Timer(self._service.settings.drain_seconds, _give_up)
+            deadline.daemon = True
+            deadline.start()
         self.should_exit = True
         asyncio.get_running_loop().call_soon_threadsafe(self._service.draining.set)

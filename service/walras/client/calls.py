@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any, Literal, Self
 
@@ -83,15 +83,13 @@ class Client:
 
     def set_demands(self, pool: str, demands: Mapping[str, Amounts]) -> None:
         """Set many tenants' demands. Each 10,000 are applied all or none."""
-        remaining = iter(demands.items())
-        while batch := dict(islice(remaining, MAX_BATCH)):
-            self._transport.send("PUT", pool_path(pool, "demands"), {"demands": batch})
+        self._in_batches(
+            "PUT", pool_path(pool, "demands"), demands.items(), lambda part: {"demands": dict(part)}
+        )
 
     def set_usage(self, pool: str, usage: Mapping[str, Amounts]) -> None:
         """Send one sample of what tenants really hold. Names that are no tenant's are passed over."""
-        remaining = iter(usage.items())
-        while batch := dict(islice(remaining, MAX_BATCH)):
-            self._transport.send("PUT", pool_path(pool, "usage"), {"usage": batch})
+        self._in_batches("PUT", pool_path(pool, "usage"), usage.items(), lambda part: {"usage": dict(part)})
 
     def run_epoch(self, pool: str) -> Epoch:
         """Run one epoch now."""
@@ -146,13 +144,31 @@ class Client:
 
     def report_many(self, pool: str, reports: Iterable[Report]) -> Receipt:
         """Post measurements, each 10,000 all or none. Those without an `id` get one: a retry counts once."""
-        total = Receipt(accepted=0, duplicates=0)
-        remaining = (report if report.get("id") else {**report, "id": uuid.uuid4().hex} for report in reports)
-        while batch := list(islice(remaining, MAX_BATCH)):
-            receipt = self._call("POST", pool_path(pool, "feedback"), {"reports": batch})
-            total["accepted"] += receipt["accepted"]
-            total["duplicates"] += receipt["duplicates"]
-        return total
+        named = (report if report.get("id") else {**report, "id": uuid.uuid4().hex} for report in reports)
+        receipts = self._in_batches(
+            "POST", pool_path(pool, "feedback"), named, lambda part: {"reports": part}
+        )
+        return Receipt(
+            accepted=sum(receipt["accepted"] for receipt in receipts),
+            duplicates=sum(receipt["duplicates"] for receipt in receipts),
+        )
+
+    def _in_batches(
+        self, method: str, path: str, items: Iterable[Any], body: Callable[[list[Any]], Json]
+    ) -> list[Json]:
+        """The answers. Batches are halved while they are too large, as a proxy may well find them."""
+        remaining, size, answers = iter(items), MAX_BATCH, []
+        waiting: list[Any] = []
+        while waiting := waiting or list(islice(remaining, size)):
+            try:
+                answers.append(self._call(method, path, body(waiting[:size])))
+            except ApiError as error:
+                size = min(size, len(waiting)) // 2
+                if error.status != 413 or not size:
+                    raise
+            else:
+                del waiting[:size]
+        return answers
 
     def _call(self, method: str, path: str, body: object = None, **params: str | int) -> Any:
         return decode(self._transport.send(method, path, body, params))

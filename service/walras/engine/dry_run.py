@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from walras.engine.cached_store import Store
 from walras.engine.plans import Change, plan_change
-from walras.engine.pool_arrays import Model, pool_of, tenants_of
+from walras.engine.pool_arrays import Model, model_of
 from walras.engine.rules import check_demand
 from walras.engine.runs import Computed, compute, read_inputs
 from walras.store.epochs import Allocations, get_epoch, read_allocations
@@ -27,7 +27,9 @@ def dry_run(
     with store.read() as connection:
         pool = get_pool(connection, name)
         model = (
-            _model_of(connection, pool, build(connection, pool)) if build else store.model(connection, pool)
+            _changed_model(connection, pool, build(connection, pool))
+            if build
+            else store.model(connection, pool)
         )
         inputs = read_inputs(store, connection, model)
         before = (
@@ -36,7 +38,7 @@ def dry_run(
     return compute(inputs), before
 
 
-def _model_of(connection: Connection, pool: PoolRow, scenario: Scenario) -> Model:
+def _changed_model(connection: Connection, pool: PoolRow, scenario: Scenario) -> Model:
     plan = plan_change(connection, pool, scenario.change)
     rows = {row.name: row for row in (*list_tenants(connection, pool), *plan.trimmed, *plan.sent)}
     for row in plan.deleted:
@@ -46,4 +48,4 @@ def _model_of(connection: Connection, pool: PoolRow, scenario: Scenario) -> Mode
             raise no_such_tenant(pool, name)
         check_demand(plan.after.config["resources"], name, demand)
         rows[name] = rows[name]._replace(demand=demand)
-    return Model(plan.after, pool_of(plan.after.config), tenants_of(list(rows.values()), plan.after.config))
+    return model_of(plan.after, rows.values())

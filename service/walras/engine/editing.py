@@ -1,6 +1,7 @@
 """The transactions that change a pool or its tenants."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from sqlalchemy import Connection
 
@@ -8,9 +9,12 @@ from walras.engine.holds import apart_from_stop, without_hold
 from walras.engine.plans import Change, Plan, plan_change
 from walras.engine.rules import check_demand
 from walras.engine.service import Service
+from walras.store import erasure
 from walras.store.audit import Actor, record
+from walras.store.errors import Refusal
 from walras.store.pools import (
     PoolRow,
+    advanced,
     find_pool,
     get_pool,
     lock_or_create_pool,
@@ -33,6 +37,8 @@ from walras.store.undo import replace_undo
 
 # The audit trail holds the configurations of a change up to this many tenants, and only names beyond.
 _AUDITED_IN_FULL = 20
+# The reports of more deleted tenants than this are left to housekeeping.
+_ERASED_AT_ONCE = 4
 
 Check = Callable[[Connection, PoolRow], None]
 
@@ -59,6 +65,9 @@ def edit(
         _commit(connection, plan, actor)
     if plan.deleted:
         service.tokens.forget()
+    if 0 < len(plan.deleted) <= _ERASED_AT_ONCE:
+        with suppress(Refusal):  # the tenants are deleted all the same, and housekeeping erases the rest
+            erasure.erase(service.store.database, pool.id, [row.id for row in plan.deleted])
     if plan.changes_pool:
         service.timer.wake()
     return plan
@@ -81,7 +90,7 @@ def set_demands(connection: Connection, pool: PoolRow, demands: Mapping[str, dic
         if name not in found:
             raise no_such_tenant(pool, name)
         check_demand(pool.config["resources"], name, demand)
-    revision = pool.revision + 1
+    revision = advanced(pool.revision)
     changed = [
         found[name]._replace(demand=demand, revision=revision)
         for name, demand in demands.items()
@@ -95,6 +104,7 @@ def set_demands(connection: Connection, pool: PoolRow, demands: Mapping[str, dic
 def _commit(connection: Connection, plan: Plan, actor: Actor) -> None:
     write_configuration(connection, plan.before, plan.after)
     delete_tenants(connection, plan.after, (row.id for row in plan.deleted))
+    erasure.schedule(connection, plan.after, [row.id for row in plan.deleted])
     insert_tenants(connection, plan.created)
     rewrite_tenants(connection, [*plan.updated, *plan.trimmed])
     _audit(connection, plan, actor)

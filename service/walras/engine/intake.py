@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from walras.engine.backlogs import Backlogs
 from walras.engine.lookups import Lookups, PublishedRow
 from walras.engine.rules import check_held
 from walras.store.epochs import oldest_epoch
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow, find_pools, no_such_pool
 from walras.store.records import REPORT_START, Source
-from walras.store.report_ids import DIGEST, claim_ids
+from walras.store.report_ids import DIGEST, claim_ids, claim_measurement_ids
 from walras.store.reports import enqueue
 from walras.store.tenants import no_such_tenant
 
@@ -29,6 +30,7 @@ Report = Mapping[str, Any]  # `tenant` and `value`, and perhaps `epoch`, `id`, `
 class Submission(NamedTuple):
     pool: str
     reports: Sequence[Report]
+    by_tenant: bool = False  # with a tenant's token, so that all the reports are that tenant's
 
 
 class Receipt(NamedTuple):
@@ -38,34 +40,73 @@ class Receipt(NamedTuple):
 
 class _Entry(NamedTuple):
     digest: bytes | None
+    tenant_id: int
     record: bytes
 
 
-def take_in(connection: Connection, lookups: Lookups, batch: Sequence[Submission]) -> list[Receipt | Refusal]:
-    pools = find_pools(connection, (submission.pool for submission in batch), keep=True)
-    by_pool: dict[str, list[Report]] = defaultdict(list)
-    for submission in batch:
-        by_pool[submission.pool] += submission.reports
-    encoders = {name: _Encoder(connection, lookups, pool, by_pool[name]) for name, pool in pools.items()}
-    checked = [
-        encoders[name].entries(reports) if name in encoders else no_such_pool(name) for name, reports in batch
-    ]
-    valid = [entries for entries in checked if isinstance(entries, list)]
-    unseen = claim_ids(connection, {digest for entries in valid for digest, _ in entries if digest})
+def take_in(
+    connection: Connection, lookups: Lookups, backlogs: Backlogs, batch: Sequence[Submission]
+) -> list[Receipt | Refusal]:
+    places: dict[str, list[int]] = defaultdict(list)
+    for place, submission in enumerate(batch):
+        places[submission.pool].append(place)
+    pools, results = find_pools(connection, places, keep=True), dict[int, Receipt | Refusal]()
+    # Pools in order, like the ids within each, so that replicas cannot deadlock.
+    for name, pool in sorted(pools.items()):
+        outcomes = _take_in_pool(
+            connection, lookups, backlogs, pool, [batch[place] for place in places[name]]
+        )
+        results.update(zip(places[name], outcomes, strict=True))
+    return [results.get(place) or no_such_pool(submission.pool) for place, submission in enumerate(batch)]
 
-    records: dict[str, list[bytes]] = defaultdict(list)
+
+def _take_in_pool(
+    connection: Connection, lookups: Lookups, backlogs: Backlogs, pool: PoolRow, batch: list[Submission]
+) -> list[Receipt | Refusal]:
+    encoder = _Encoder(connection, lookups, pool, [report for each in batch for report in each.reports])
+    checked = [encoder.entries(submission.reports) for submission in batch]
+    sent: dict[int, int] = defaultdict(int)  # by the tenants' own tokens
+    for place, (submission, entries) in enumerate(zip(batch, checked, strict=True)):
+        if submission.by_tenant and isinstance(entries, list) and entries:
+            id = entries[0].tenant_id
+            if refusal := backlogs.refusal(pool, id, sent[id] + len(entries)):
+                checked[place] = refusal
+            else:
+                sent[id] += len(entries)
+    unseen = _unseen(connection, pool, batch, checked)
+
+    records: list[bytes] = []
     results: list[Receipt | Refusal] = []
-    for submission, entries in zip(batch, checked, strict=True):
+    for entries in checked:
         if isinstance(entries, Refusal):
             results.append(entries)
             continue
-        fresh = [record for digest, record in entries if digest is None or unseen.pop(digest, False)]
-        records[submission.pool] += fresh
+        fresh = [entry.record for entry in entries if entry.digest is None or unseen.pop(entry.digest, False)]
+        records += fresh
         results.append(Receipt(len(fresh), len(entries) - len(fresh)))
-    for name, accepted in records.items():
-        if accepted:
-            enqueue(connection, pools[name], b"".join(accepted))
+    if records:
+        enqueue(connection, pool, b"".join(records))
+    for id, count in sorted(sent.items()):
+        backlogs.add(connection, pool, id, count)
     return results
+
+
+def _unseen(
+    connection: Connection, pool: PoolRow, batch: list[Submission], checked: list[list[_Entry] | Refusal]
+) -> dict[bytes, bool]:
+    """An operator's measurements from before the pool are remembered for good; other ids, for a day."""
+    digests, lasting = set(), {}
+    for submission, entries in zip(batch, checked, strict=True):
+        if isinstance(entries, list):
+            for report, (digest, tenant_id, _) in zip(submission.reports, entries, strict=True):
+                if digest:
+                    digests.add(digest)
+                    if not submission.by_tenant and report.get("epoch") == 0:
+                        lasting[digest] = tenant_id
+    unseen = claim_ids(connection, digests)
+    for digest in lasting.keys() - claim_measurement_ids(connection, pool.id, lasting):
+        unseen.pop(digest, None)
+    return unseen
 
 
 class _Encoder:
@@ -125,7 +166,7 @@ class _Encoder:
             digest = blake2b(f"{self._pool.id} {tenant_id} {id}".encode(), digest_size=DIGEST).digest()
         load = math.nan if report.get("load") is None else report["load"]
         start = REPORT_START.pack(tenant_id, number, report["value"], self._now, load, source)
-        return _Entry(digest, start + amounts)
+        return _Entry(digest, tenant_id, start + amounts)
 
     def _awaits_first_epoch(self, name: str, tenant_id: int) -> bool:
         """Only in a timed pool: where epochs are run by request, the caller can run one first."""

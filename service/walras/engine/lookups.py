@@ -1,7 +1,7 @@
 """Find one tenant, or its row in an epoch, mostly from memory.
 
-Given a freshly read `PoolRow`, the answers are current: an epoch never changes, and a name keeps its id
-until the pool's count of deletions moves.
+Given a freshly read `PoolRow`, the answers are current: ids hold for one version of the pool, and rows for
+as long as its latest epoch is the same one, so a database that went back in time is noticed too.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,6 @@ from walras.store.pools import PoolRow
 from walras.store.tenants import tenant_ids
 
 _BYTES_PER_NAME = 200
-_EPOCHS_KEPT = 3
 
 
 class PublishedRow(NamedTuple):
@@ -31,21 +30,27 @@ class PublishedRow(NamedTuple):
 
 @dataclass
 class _Roster:
-    deletions: int
+    version: int
     ids: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass
+class _Epochs:
+    published_at: float | None  # of the pool's latest epoch, when these were read
+    rows: dict[int, dict[str, PublishedRow]] = field(default_factory=dict)
 
 
 class Lookups:
     def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
         self._rosters: Cache[_Roster] = Cache(capacity // 4)
-        self._epochs: Cache[dict[str, PublishedRow]] = Cache(capacity)
+        self._epochs: Cache[_Epochs] = Cache(capacity)
 
     def ids(self, connection: Connection, pool: PoolRow, names: Iterable[str]) -> dict[str, int]:
         """A mapping that has those of `names` that exist."""
-        deletions = pool.last_tenant_id - pool.tenant_count
         roster = self._rosters.get(pool.id)
-        if roster is None or roster.deletions != deletions:
-            roster = _Roster(deletions)
+        if roster is None or roster.version != pool.version:
+            roster = _Roster(pool.version)
         if missing := {name for name in names if name not in roster.ids}:
             roster.ids.update(tenant_ids(connection, pool, missing))
             self._rosters.put(pool.id, roster, _BYTES_PER_NAME * (1 + len(roster.ids)))
@@ -55,7 +60,8 @@ class Lookups:
         self, connection: Connection, pool: PoolRow, number: int, names: Iterable[str]
     ) -> dict[str, PublishedRow]:
         """A mapping that has those of `names` that the epoch has. Compare the ids: names are used again."""
-        rows = self._epochs.get((pool.id, number)) or {}
+        epochs = self._current(pool)
+        rows = epochs.rows.get(number, {})
         searched = ""
         for name in sorted({name for name in names if name not in rows}):
             if name <= searched:
@@ -66,17 +72,27 @@ class Lookups:
             found = _index(block)
             searched = max(found)
             rows.update(found)
-            self._keep(pool, number, rows, block)
+            epochs = self._keep(pool, epochs.rows | {number: rows}, block)
         return rows
 
-    def remember(self, pool: PoolRow, number: int, allocations: Allocations) -> None:
+    def remember(self, before: PoolRow, after: PoolRow, allocations: Allocations) -> None:
         """An epoch just committed. Those who asked about the one before will ask about this one next."""
-        if self._epochs.get((pool.id, number - 1)):
-            self._keep(pool, number, _index(allocations), allocations)
+        if former := self._current(before).rows.get(before.latest_epoch):
+            self._keep(
+                after, {before.latest_epoch: former, after.latest_epoch: _index(allocations)}, allocations
+            )
 
-    def _keep(self, pool: PoolRow, number: int, rows: dict[str, PublishedRow], block: Allocations) -> None:
-        self._epochs.drop((pool.id, number - _EPOCHS_KEPT))
-        self._epochs.put((pool.id, number), rows, len(rows) * (3 * block.records.itemsize + _BYTES_PER_NAME))
+    def _current(self, pool: PoolRow) -> _Epochs:
+        epochs = self._epochs.get(pool.id)
+        return epochs if epochs and epochs.published_at == pool.published_at else _Epochs(pool.published_at)
+
+    def _keep(self, pool: PoolRow, rows: dict[int, dict[str, PublishedRow]], block: Allocations) -> _Epochs:
+        each = 2 * block.records.itemsize + _BYTES_PER_NAME
+        if each * sum(map(len, rows.values())) > self._capacity:
+            rows = {number: found for number, found in rows.items() if number >= pool.latest_epoch - 1}
+        epochs = _Epochs(pool.published_at, rows)
+        self._epochs.put(pool.id, epochs, each * sum(map(len, rows.values())))
+        return epochs
 
 
 def _index(block: Allocations) -> dict[str, PublishedRow]:

@@ -1,7 +1,10 @@
 """Prometheus metrics. Labels are routes, pools and resources, and never tenants."""
 
+import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
@@ -13,6 +16,8 @@ from walras.store.enforcement import EnforcementRow, all_enforcement
 from walras.store.epochs import EpochRow, latest_epochs
 from walras.store.errors import Refusal
 from walras.store.pools import PoolRow, list_pools
+from walras.store.reports import pending_bytes
+from walras.store.schema import Json
 
 _SECONDS = (0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
 # Read from the database at each scrape, so every replica tells the same.
@@ -26,6 +31,7 @@ _POOL_GAUGES = {
     "epoch_warnings": "Warnings of the latest epoch.",
     "epoch_max_regret": "The largest regret in the latest epoch's certificate.",
     "epoch_reports": "Reports that the latest epoch learned.",
+    "pending_report_bytes": "The size of the reports that wait for an epoch.",
     "tenants": "Tenants in the pool.",
     "silent_tenants": "Learning tenants without recent reports.",
     "guarded_tenants": "Tenants whose floor the guard has raised.",
@@ -54,6 +60,7 @@ _RESOURCE_GAUGES = {
 class Metrics:
     def __init__(self) -> None:
         registry = self._registry = CollectorRegistry()
+        self._thread = ThreadPoolExecutor(1, "metrics")  # its own, so that stuck requests cannot crowd it out
         ProcessCollector(registry=registry)
         self._requests = Counter(
             "walras_http_requests", "Requests.", ["operation", "status"], registry=registry
@@ -88,42 +95,54 @@ class Metrics:
         requests.inc()
         durations.observe(seconds)
 
-    def exposition(self, store: Store, only: str | None) -> bytes:
-        """`only` keeps to one pool."""
-        return generate_latest(self._registry) + generate_latest(_Pools(store, only))
+    async def exposition(self, store: Store, only: str | None, seconds: float) -> bytes:
+        """`only` keeps to one pool. A database that takes over `seconds` to answer counts as down."""
+        try:
+            reading = asyncio.wrap_future(self._thread.submit(_read_pools, store, only))
+            pools = await asyncio.wait_for(reading, seconds)
+        except (Refusal, TimeoutError):
+            pools = _Pools(is_up=False)
+        return await asyncio.to_thread(lambda: generate_latest(self._registry) + generate_latest(pools))
+
+    def close(self) -> None:
+        self._thread.shutdown(cancel_futures=True)
 
 
+def _read_pools(store: Store, only: str | None) -> "_Pools":
+    with store.read() as connection:
+        pools, epochs = list_pools(connection, only=only), latest_epochs(connection)
+        passes, pending = all_enforcement(connection), pending_bytes(connection)
+    values = {
+        pool.name: _values(pool, epochs.get(pool.id))
+        | _enforcement(passes.get(pool.id))
+        | {"pending_report_bytes": pending.get(pool.id, 0)}
+        for pool in pools
+    }
+    summaries = {pool.name: epochs[pool.id].summary for pool in pools if pool.id in epochs}
+    return _Pools(True, store.database.is_read_only, values, summaries)
+
+
+@dataclass(frozen=True)
 class _Pools:
-    def __init__(self, store: Store, only: str | None) -> None:
-        self._store = store
-        self._only = only
+    is_up: bool
+    is_read_only: bool = False
+    values: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    summaries: Mapping[str, Json] = field(default_factory=dict)
 
     def collect(self) -> Iterator[Metric]:
-        try:
-            with self._store.read() as connection:
-                pools, epochs = list_pools(connection, only=self._only), latest_epochs(connection)
-                passes = all_enforcement(connection)
-        except Refusal:
-            pools, epochs, passes, up = [], {}, {}, False
-        else:
-            up = True
-        yield GaugeMetricFamily("walras_database_up", "1 if the database answers.", up)
-
-        values = {
-            pool.name: _values(pool, epochs.get(pool.id)) | _enforcement(passes.get(pool.id))
-            for pool in pools
-        }
+        yield GaugeMetricFamily("walras_database_up", "1 if the database answers.", self.is_up)
+        yield GaugeMetricFamily("walras_database_read_only", "1 if it takes no writes.", self.is_read_only)
         for name, meaning in _POOL_GAUGES.items():
             gauge = GaugeMetricFamily(f"walras_{name}", meaning, labels=["pool"])
-            for pool_name, known in values.items():
+            for pool_name, known in self.values.items():
                 if (value := known.get(name)) is not None:
                     gauge.add_metric([pool_name], value)
             yield gauge
-        for name, (field, meaning) in _RESOURCE_GAUGES.items():
+        for name, (key, meaning) in _RESOURCE_GAUGES.items():
             gauge = GaugeMetricFamily(f"walras_{name}", meaning, labels=["pool", "resource"])
-            for pool in pools:
-                for resource, value in epochs[pool.id].summary[field].items() if pool.id in epochs else ():
-                    gauge.add_metric([pool.name, resource], value)
+            for pool_name, summary in self.summaries.items():
+                for resource, value in summary[key].items():
+                    gauge.add_metric([pool_name, resource], value)
             yield gauge
 
 

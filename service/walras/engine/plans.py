@@ -11,7 +11,7 @@ from walras.engine.holds import with_stop
 from walras.engine.pool_arrays import tenants_of
 from walras.learning.paper.model import require_learnable
 from walras.store.errors import Code, Refusal
-from walras.store.pools import PoolRow, no_such_pool
+from walras.store.pools import PoolRow, advanced, no_such_pool
 from walras.store.schema import Json
 from walras.store.tenants import TenantRow, find_tenants, list_tenants, no_such_tenant
 
@@ -61,7 +61,7 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
         name: with_stop(tenant, former[name].config if name in former else {}, "pinned", change.hold)
         for name, tenant in change.tenants.items()
     }
-    version, revision = pool.version + 1, pool.revision + 1
+    version, revision = advanced(pool.version), advanced(pool.revision)
     deleted = [former[name] for name in change.delete]
     created = [
         TenantRow(pool.id, id, name, configs[name], {}, version, revision)
@@ -73,7 +73,7 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
         if configs.get(name, row.config) != row.config
     ]
     touched = {row.name for row in updated + deleted}
-    trimmed = _check_bystanders(connection, pool, resources, touched)
+    trimmed = _check_bystanders(connection, pool, resources, touched, revision)
     bystanders = _others(connection, pool, touched) if change.compare else None
 
     replaced = [former[row.name] for row in updated]
@@ -108,7 +108,7 @@ def _pool_config(pool: PoolRow, change: Change) -> Json:
 
 
 def _check_bystanders(
-    connection: Connection, pool: PoolRow, resources: Json, touched: set[str]
+    connection: Connection, pool: PoolRow, resources: Json, touched: set[str], revision: int
 ) -> list[TenantRow]:
     """Tenants that the change leaves alone must still fit. Returns those whose demand must be trimmed."""
     if all(
@@ -125,7 +125,7 @@ def _check_bystanders(
             raise Refusal(Code.RESOURCE_IN_USE, detail) from None
     known = rules.with_groups(resources).keys()
     stale = [row for row in bystanders if not row.demand.keys() <= known]
-    return [_trimmed(row, resources, pool.revision + 1) for row in stale]
+    return [_trimmed(row, resources, revision) for row in stale]
 
 
 def _check_learnable(

@@ -1,7 +1,7 @@
 """A pool's configuration as the arrays that an epoch takes. Only rows that changed are parsed again."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from walras.arrays import Mask
+from walras.arrays import Ints
 from walras.engine.cache import Cache
 from walras.engine.rules import groups_of
 from walras.epoch import Pool, Tenants
@@ -18,7 +18,14 @@ from walras.learning.paper.settings import PaperSettings
 from walras.market.utilities import Family
 from walras.store.pools import PoolRow
 from walras.store.schema import Json
-from walras.store.tenants import TenantRow, no_such_tenant, tenant_ids, tenants_changed_since
+from walras.store.tenants import (
+    CHECKSUM_MODULUS,
+    TenantRow,
+    no_such_tenant,
+    revision_checksum,
+    tenant_ids,
+    tenants_changed_since,
+)
 
 _SETTINGS = (
     "seed",
@@ -38,6 +45,7 @@ class Model:
     row: PoolRow
     pool: Pool
     tenants: Tenants
+    revisions: Ints  # (n,), of the rows that `tenants` was made from
 
     def position(self, tenant: str) -> int:
         """The tenant's row in `tenants`; a 404 if there is none."""
@@ -55,18 +63,23 @@ class Models:
     def load(self, connection: Connection, row: PoolRow) -> Model:
         """`row` must come from the same snapshot."""
         known = self._cache.get(row.id)
-        if known is None or known.row.revision > row.revision or _layout(known.row) != _layout(row):
-            tenants = tenants_of(tenants_changed_since(connection, row, 0), row.config)
-        elif known.row.revision < row.revision:
-            tenants = _refreshed(connection, row, known)
-        else:
+        if known is not None and known.row.revision == row.revision:
             return replace(known, row=row)
-        model = Model(row, pool_of(row.config), tenants)
-        self._cache.put(row.id, model, 4096 + len(tenants.names) * (160 + 56 * len(row.resources)))
+        refreshed = (
+            _refreshed(connection, row, known) if known and _layout(known.row) == _layout(row) else None
+        )
+        model = refreshed or model_of(row, tenants_changed_since(connection, row, 0))
+        self._cache.put(row.id, model, 4096 + row.tenant_count * (160 + 56 * len(row.resources)))
         return model
 
     def forget(self, pool_id: int) -> None:
         self._cache.drop(pool_id)
+
+
+def model_of(pool: PoolRow, rows: Iterable[TenantRow]) -> Model:
+    rows = sorted(rows, key=lambda row: row.name)
+    revisions = np.array([row.revision for row in rows], np.int64)
+    return Model(pool, pool_of(pool.config), tenants_of(rows, pool.config), revisions)
 
 
 def pool_of(config: Json) -> Pool:
@@ -129,18 +142,19 @@ def _layout(row: PoolRow) -> object:
     return row.resources, list(groups_of(row.config["resources"])), row.config.get("risk")
 
 
-def _refreshed(connection: Connection, row: PoolRow, known: Model) -> Tenants:
-    changed = tenants_of(tenants_changed_since(connection, row, known.row.revision), row.config)
-    kept = ~np.isin(known.tenants.ids, changed.ids)
-    if kept.sum() + len(changed.names) != row.tenant_count:
-        kept &= np.isin(known.tenants.ids, list(tenant_ids(connection, row).values()))
-    return _merged(known.tenants, kept, changed)
-
-
-def _merged(old: Tenants, kept: Mask, new: Tenants) -> Tenants:
+def _refreshed(connection: Connection, row: PoolRow, known: Model) -> Model | None:
+    """None if `known` is no earlier state of this database, as after a restore."""
+    changed = model_of(row, tenants_changed_since(connection, row, known.row.revision))
+    old, new = known.tenants, changed.tenants
+    kept = ~np.isin(old.ids, new.ids)
+    if kept.sum() + len(new.names) != row.tenant_count:
+        kept &= np.isin(old.ids, list(tenant_ids(connection, row).values()))
     names = [name for name, keep in zip(old.names, kept.tolist(), strict=True) if keep] + list(new.names)
     order = np.array(sorted(range(len(names)), key=names.__getitem__), np.int64)
+    revisions = np.concatenate([known.revisions[kept], changed.revisions])[order]
+    if (revisions % CHECKSUM_MODULUS).sum() != revision_checksum(connection, row):
+        return None
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(old, name)[kept], getattr(new, name)])[order] for name in _ARRAYS
     }
-    return Tenants(names=tuple(sorted(names)), **arrays)
+    return Model(row, changed.pool, Tenants(names=tuple(sorted(names)), **arrays), revisions)

@@ -1,29 +1,79 @@
-"""How many reports a tenant's token may send."""
+"""Token buckets for the requests of tenants."""
 
 import math
 import time
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from walras.store.errors import Code, Refusal
-from walras.store.tokens import TokenRow
 
+# A caller that comes back before its `Retry-After` waits this long for the next refusal.
+REFUSAL_DELAY = 1.0
+_LEAST_ITEM = 24  # bytes, of the shortest report
 _MOST_REMEMBERED = 200_000
 
 
+class Rate(NamedTuple):
+    per_second: int
+    burst: int
+    of: str = "such requests"
+
+
+@dataclass(slots=True)
+class _Bucket:
+    full_at: float = 0.0
+    retry_at: float = 0.0
+
+
 class RateLimiter:
-    """A bucket for each token, which refills at `rate` reports a second and holds `burst`."""
+    def __init__(self) -> None:
+        self._buckets: dict[Hashable, _Bucket] = {}
 
-    def __init__(self, rate: int, burst: int) -> None:
-        self._rate = rate
-        self._burst = burst
-        self._full_at: dict[str, float] = {}
+    def meter(self, key: Hashable, rate: Rate) -> "Meter":
+        """For one request."""
+        bucket = self._buckets.get(key)
+        if bucket is None:
+            if len(self._buckets) >= _MOST_REMEMBERED:
+                now = time.monotonic()
+                self._buckets = {key: each for key, each in self._buckets.items() if each.full_at > now}
+            bucket = self._buckets[key] = _Bucket()
+        return Meter(bucket, rate)
 
-    def spend(self, token: TokenRow, reports: int) -> None:
+
+class Meter:
+    """What one request costs, charged as it becomes known. Without a bucket, nothing is limited."""
+
+    __slots__ = ("_bucket", "_charged", "_rate", "delay")
+
+    def __init__(self, bucket: _Bucket | None = None, rate: Rate | None = None) -> None:
+        self._bucket, self._rate, self._charged = bucket, rate, 0.0
+        self.delay = 0.0  # for which its refusal is to be held back
+
+    def raise_to(self, cost: float, refund: bool = False, at_most: float = 0.0) -> None:
+        """With `refund`, a refused request costs nothing. `Retry-After` allows for a cost of `at_most`."""
+        bucket, rate = self._bucket, self._rate
+        if bucket is None or rate is None or (cost := min(cost, rate.burst)) <= self._charged:
+            return
         now = time.monotonic()
-        full_at = max(self._full_at.get(token.id, now), now) + reports / self._rate
+        full_at = max(bucket.full_at, now) + (cost - self._charged) / rate.per_second
+        wait = full_at - now - rate.burst / rate.per_second
         # The nanosecond forgives rounding, when a batch is as large as the bucket.
-        if (wait := full_at - now - self._burst / self._rate) > 1e-9:
-            detail = f"a tenant token may send {self._rate:,} reports a second, and {self._burst:,} at once"
-            raise Refusal(Code.RATE_LIMITED, detail, {"Retry-After": str(math.ceil(wait))})
-        if len(self._full_at) >= _MOST_REMEMBERED:
-            self._full_at = {id: at for id, at in self._full_at.items() if at > now}
-        self._full_at[token.id] = full_at
+        if wait <= 1e-9:
+            bucket.full_at, self._charged = full_at, cost
+            return
+        if refund:
+            bucket.full_at -= self._charged / rate.per_second
+        seconds = math.ceil(wait + max(min(at_most, rate.burst) - cost, 0) / rate.per_second)
+        self.delay = REFUSAL_DELAY if now < bucket.retry_at else 0.0
+        bucket.retry_at = now + seconds
+        detail = f"a tenant token may send {rate.per_second:,} {rate.of} a second, and {rate.burst:,} at once"
+        raise Refusal(Code.RATE_LIMITED, detail, {"Retry-After": str(seconds)})
+
+    def raise_to_size(self, size: int, largest: int) -> None:
+        """A request costs 1 at least, and one with the largest body a whole burst."""
+        if self._rate:
+            self.raise_to(max(size / largest * self._rate.burst, 1), refund=True, at_most=size / _LEAST_ITEM)
+
+
+UNLIMITED = Meter()

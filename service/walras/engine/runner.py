@@ -14,6 +14,7 @@ from walras.engine.cached_store import Store
 from walras.engine.metrics import Metrics
 from walras.engine.runs import Published, run_epoch
 from walras.formats.logs import event
+from walras.store.pools import PoolRow
 from walras.store.timers import Tick
 
 T = TypeVar("T")
@@ -31,12 +32,15 @@ class EpochRunner:
         self._for_timers = ThreadPoolExecutor(timer_threads, "timed-epoch")
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._published: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
+        self._highest: dict[str, tuple[int, int]] = {}
 
     async def run(self, pool: str, key: str | None = None, tick: Tick | None = None) -> Published | None:
         self._mention_compilation(pool)
         threads = self._for_timers if tick else self._for_requests
         async with self._turns.setdefault(pool, asyncio.Lock()):
             published = await asyncio.wrap_future(threads.submit(self._run, pool, key, tick))
+        if published:
+            self.note(published.pool)
         if waiters := self._published.pop(pool, None):
             waiters.set()
         return published
@@ -53,6 +57,13 @@ class EpochRunner:
             async with asyncio.timeout(seconds):
                 await waiters.wait()
 
+    def note(self, pool: PoolRow) -> None:
+        self._highest[pool.name] = max((pool.id, pool.latest_epoch), self.highest(pool.name))
+
+    def highest(self, pool: str) -> tuple[int, int]:
+        """The pool's id, and the highest epoch seen here. The database may have lost it since."""
+        return self._highest.get(pool, (0, 0))
+
     def close(self) -> None:
         for threads in (self._for_requests, self._for_timers):
             threads.shutdown(cancel_futures=True)
@@ -65,7 +76,7 @@ class EpochRunner:
     def _run(self, pool: str, key: str | None, tick: Tick | None) -> Published | None:
         started = time.perf_counter()
         published = run_epoch(self._store, pool, key, tick)
-        if published and published.is_new:
+        if published and published.allocations is not None:
             seconds, summary = time.perf_counter() - started, published.epoch.summary
             self._metrics.epochs.labels(summary["status"]).inc()
             self._metrics.epoch_seconds.observe(seconds)

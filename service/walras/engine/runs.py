@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
+from walras.arrays import Ints
 from walras.engine.cached_store import Store
 from walras.engine.pool_arrays import Model
 from walras.engine.samples import with_usage
-from walras.epoch import Epoch, Reports, needs_history, step
-from walras.store import epochs, reports, timers
+from walras.epoch import Epoch, Reports, State, needs_history, step
+from walras.store import epochs, filing, reports, timers
 from walras.store.epochs import Allocations, EpochRow
 from walras.store.pools import PoolRow, find_pool, get_pool, update_pool
 from walras.store.retention import prune
 from walras.store.schema import Json
-from walras.store.states import StoredState, write_state
+from walras.store.states import StoredState, successor_of, write_state
+from walras.store.tenants import tenant_ids
 from walras.store.timers import Tick
 
 # A pool that is edited without pause must still get its epochs.
@@ -28,7 +30,7 @@ _BACKLOG = "more reports were waiting than one epoch takes; the next epochs lear
 class Published(NamedTuple):
     pool: PoolRow
     epoch: EpochRow
-    is_new: bool  # False if the idempotency key had been used
+    allocations: Allocations | None  # None if the idempotency key had been used
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Computed:
     epoch: Epoch
     summary: Json
     allocations: Allocations
-    stored: StoredState
+    state: State
+    counts: Ints  # (n,), of the reports that it learned
 
 
 def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
@@ -52,12 +55,12 @@ def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
     pool, tenants = model.row, model.tenants
     stored = store.state(connection, pool)
     pending = reports.read_pending(connection, pool)
-    pending = replace(pending, records=reports.of_present_tenants(pending.records, tenants))
+    pending = replace(pending, records=reports.of_tenants(pending.records, tenants.ids))
     model = with_usage(connection, model, pending.records)
     refitted = tenants.ids[needs_history(model.pool, tenants, stored.state)]
     history = None
     if len(refitted):
-        history = reports.as_reports(reports.read_reports(connection, pool, refitted), tenants)
+        history = reports.as_reports(filing.read_reports(connection, pool, refitted), tenants)
     return Inputs(model, stored, pending, history)
 
 
@@ -73,7 +76,8 @@ def compute(inputs: Inputs) -> Computed:
         epoch,
         epochs.summary_of(pool, tenants, epoch, len(new.value), time.perf_counter() - started),
         epochs.allocations_of(pool, tenants, epoch),
-        inputs.stored.followed_by(state, tenants.ids, counts),
+        state,
+        counts,
     )
 
 
@@ -82,35 +86,59 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
     recomputations = 0
     while True:
         with store.read() as connection:
+            reconnections = store.database.reconnections
             pool = find_pool(connection, name) if tick else get_pool(connection, name)
             if pool is None or (tick and (pool.id, pool.name, pool.due_at) != tick):
                 return None
             if key and (earlier := epochs.epoch_with_key(connection, pool, key)):
-                return Published(pool, earlier, is_new=False)
+                return Published(pool, earlier, None)
             inputs = read_inputs(store, connection, store.model(connection, pool))
         result = compute(inputs)
+        successor = successor_of(inputs.stored, result.state, inputs.model.tenants.ids, result.counts)
         blocks = epochs.blocks_of(result.allocations)
-        buckets = reports.buckets_of(inputs.pending.records, pool.resources)
+        filed = filing.rows_of(inputs.pending.records, pool.resources)
 
         with store.write() as connection:
             now = find_pool(connection, name, lock=True)
-            if now is None or (now.id, now.latest_epoch) != (pool.id, pool.latest_epoch):
+            # After a lost connection this may be another database, where the inbox's ids mean other reports.
+            if (
+                now is None
+                or _history(now) != _history(pool)
+                or store.database.reconnections != reconnections
+            ):
                 continue
             if tick and now.due_at != tick.due_at:
                 return None
-            if now.version != pool.version and recomputations < RECOMPUTATIONS:
-                recomputations += 1
-                continue
+            if now.version != pool.version:
+                if recomputations < RECOMPUTATIONS:
+                    recomputations += 1
+                    continue
+                present = np.array(list(tenant_ids(connection, now).values()), np.int64)
+                filed = filing.rows_of(reports.of_tenants(inputs.pending.records, present), pool.resources)
             if now.revision != pool.revision:
                 result.summary["warnings"].append(_OVERTAKEN)
             epoch = EpochRow(result.epoch.number, time.time(), result.summary)
             epochs.insert_epoch(connection, pool, epoch, blocks, key)
-            reports.file_reports(connection, pool, epoch.number, inputs.pending.inbox_ids, buckets)
-            write_state(connection, pool, inputs.stored, result.stored)
+            reports.remove_pending(connection, inputs.pending)
+            filing.file_reports(connection, pool, epoch.number, filed)
+            for tenant_id in _due_for_trimming(successor.stored, result.counts):
+                filing.trim_reports(connection, pool, tenant_id)
+            write_state(connection, pool, successor)
             prune(connection, now, epoch.number, store.retention)
-            update_pool(connection, pool, latest_epoch=epoch.number)
+            update_pool(connection, pool, latest_epoch=epoch.number, published_at=epoch.created_at)
             if tick:
                 timers.mark_served(connection, now)
-        store.states.remember(pool, result.stored)
-        store.lookups.remember(pool, epoch.number, result.allocations)
-        return Published(now._replace(latest_epoch=epoch.number), epoch, is_new=True)
+        after = now._replace(latest_epoch=epoch.number, published_at=epoch.created_at)
+        store.states.remember(pool, successor.stored)
+        store.lookups.remember(pool, after, result.allocations)
+        return Published(after, epoch, result.allocations)
+
+
+def _history(pool: PoolRow) -> tuple[object, ...]:
+    return pool.id, pool.latest_epoch, pool.published_at
+
+
+def _due_for_trimming(stored: StoredState, new_reports: Ints) -> list[int]:
+    """The tenants whose lifetime count of reports has passed another multiple of half of what is kept."""
+    stride = filing.MOST_PER_TENANT // 2
+    return stored.ids[stored.counts // stride > (stored.counts - new_reports) // stride].tolist()

@@ -26,6 +26,12 @@ class Settings(BaseModel, frozen=True, extra="forbid"):
     report_rate: int = Field(
         default=1000, ge=1, le=10**9, description="reports per second of one tenant token, on each replica"
     )
+    report_backlog: int = Field(
+        default=500_000,
+        ge=1,
+        le=10**12,
+        description="reports that a tenant's tokens may send between two epochs",
+    )
     epoch_workers: int = Field(default=2, ge=1, le=64, description="timed epochs begun at once")
     database_connections: int = Field(
         default=10,
@@ -35,7 +41,7 @@ class Settings(BaseModel, frozen=True, extra="forbid"):
     )
     cache_mb: int = Field(default=512, ge=1, description="MiB for cached states, configurations and epochs")
     public_metrics: bool = Field(default=False, description="serve /metrics without a token")
-    drain_seconds: int = Field(default=25, ge=1, description="how long requests may run on after SIGTERM")
+    drain_seconds: int = Field(default=25, ge=1, description="how long work may run on after SIGTERM")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="debug, info, warning or error; debug logs every request"
     )

@@ -10,12 +10,12 @@ from walras.insight.standing import Caps, Holding, Standing
 from walras.insight.utility import Utility, utility_of
 from walras.store.epochs import Allocations, EpochRow, list_epochs, tenant_history
 from walras.store.errors import Code, Refusal
+from walras.store.filing import read_reports
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, Records
-from walras.store.reports import read_reports
 from walras.store.states import StoredState
 
-# Looking back in widening windows keeps the read small for a tenant that reports very often.
+# Looking back in widening windows keeps the read small in a pool whose tenants all report.
 _REPORT_WINDOWS = (2, 16, 128, 512)
 
 
@@ -79,7 +79,7 @@ def estimated_utility(model: Model, stored: StoredState, position: int) -> Utili
 def recent_reports(connection: Connection, pool: PoolRow, tenant_id: int, most: int) -> Records:
     """The last that epochs have learned from, oldest first."""
     for window in _REPORT_WINDOWS:
-        records = read_reports(connection, pool, np.array([tenant_id]), window)
+        records = read_reports(connection, pool, np.array([tenant_id]), most, window)
         if len(records) >= most or window >= pool.latest_epoch:
             break
-    return records[-most:]
+    return records

@@ -12,10 +12,9 @@ from walras.formats.logs import event
 from walras.store import timers
 from walras.store.database import Database
 from walras.store.errors import Refusal
-from walras.store.timers import LEASE_SECONDS, Tick
+from walras.store.timers import LEASE_SECONDS, LONGEST_LEASE, Tick
 
 POLL_SECONDS = 0.5  # for timers that other replicas set or let go
-RETRY_SECONDS = 10.0
 # An epoch that has run this long gives up its place to other pools, until this many are running.
 SLOW_SECONDS = 1.0
 MOST_SLOW = 16
@@ -72,8 +71,12 @@ class Timer:
             return [], min(max(wait or POLL_SECONDS, 0.002), POLL_SECONDS)
         with self._database.write() as connection:
             ticks = timers.claim(connection, most, running)
+        for tick, ahead in ticks.items():
+            if ahead > 0:
+                message = "the database's clock has gone back, so the timer starts afresh"
+                event(logging.WARNING, message, pool=tick.pool, seconds=round(ahead))
         # With none claimed, the due pool's row is locked by a write that will soon end.
-        return ticks, 0.0 if ticks else 0.05
+        return list(ticks), 0.0 if ticks else 0.05
 
     async def _renew(self) -> None:
         now = time.monotonic()
@@ -93,7 +96,7 @@ class Timer:
             self._metrics.epoch_failures.inc()
             _log_failure("timed epoch failed", error, pool=tick.pool)
             with suppress(Refusal):
-                await asyncio.to_thread(self._lease, [tick], RETRY_SECONDS)
+                await asyncio.to_thread(self._lease, [tick], LONGEST_LEASE)
         finally:
             del self._running[tick]
             self.wake()

@@ -3,43 +3,44 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 import orjson
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
-from walras.errors import InputError, WalrasError
+from walras.errors import WalrasError
 from walras.store.errors import Code, Refusal
+from walras.store.urls import parse_url, postgres_label
+from walras.store.watchdog import Watchdog
 
 T = TypeVar("T")
 
 PATIENCE = 30  # seconds to wait for a lock or a free connection
+READ_ONLY = "the database is read-only: it may be full, or a standby"
 _RESERVED_CONNECTIONS = 5
+_RUN_BYTES, _RUN_ROWS = 4 << 20, 500
 _FAILURES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
-_POSTGRES_OPTIONS = {
-    "application_name": "walras",
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "tcp_user_timeout": "20000",
-}
 
 
 class Database:
     def __init__(self, url: str, connections: int = 10) -> None:
-        self.url = _parsed(url)
+        self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self._engine = _engine(self.url, connections, overflow=connections)
         # For reports, allocations and probes, which must not queue behind edits that wait for a lock.
         self._reserved = _engine(self.url, _RESERVED_CONNECTIONS, overflow=0)
-        # SQLite has one writer. Its own way of waiting is to sleep and retry, which a lock does better.
-        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._writer = threading.Lock()
+        self._watchdog = None if self.is_sqlite else Watchdog(self._engine, self._reserved)
+        # How often a connection was lost. Whatever was read before may be from another database.
+        self.reconnections = 0
+        for engine in (self._engine, self._reserved):
+            event.listen(engine, "invalidate", self._count_reconnection)
 
     @property
     def file(self) -> Path | None:
@@ -48,9 +49,16 @@ class Database:
     @property
     def label(self) -> str:
         """Where the database is, without credentials."""
-        return str(
-            self.file or f"postgresql://{self.url.host or ''}:{self.url.port or 5432}/{self.url.database}"
-        )
+        return str(self.file or postgres_label(self.url))
+
+    @property
+    def is_read_only(self) -> bool:
+        return bool(self._watchdog and self._watchdog.is_read_only)
+
+    def watch(self) -> None:
+        """From now on, no wait for the database lasts for ever. Migrations may be long, and come before."""
+        if self._watchdog:
+            self._watchdog.start()
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -66,7 +74,7 @@ class Database:
         begin = "BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN ISOLATION LEVEL READ COMMITTED"
         with (
             _refusing_failures(),
-            self._turn,
+            self._turn(),
             _begun(self._reserved if reserved else self._engine, begin) as connection,
         ):
             yield connection
@@ -77,11 +85,12 @@ class Database:
         """For migrations. SQLite alters a table by copying and dropping it, which must not cascade."""
         if not self.is_sqlite:
             with self.write() as connection:
+                connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
                 yield connection
             return
         with (
             _refusing_failures(),
-            self._turn,
+            self._turn(),
             _begun(self._engine, "PRAGMA foreign_keys = OFF") as connection,
         ):
             connection.detach()
@@ -112,8 +121,28 @@ class Database:
             raise WalrasError(f"cannot use the database {self.label}: {error.orig}") from None
 
     def close(self) -> None:
+        if self._watchdog:
+            self._watchdog.stop()
         self._engine.dispose()
         self._reserved.dispose()
+
+    def _count_reconnection(self, *_: object) -> None:
+        self.reconnections += 1
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """SQLite has one writer. Its own way of waiting is to sleep and retry, which a lock does better."""
+        if not self.is_sqlite:
+            yield
+            return
+        if not self._writer.acquire(timeout=PATIENCE):
+            raise Refusal(
+                Code.DATABASE_UNAVAILABLE, f"another write has held the database for {PATIENCE} seconds"
+            )
+        try:
+            yield
+        finally:
+            self._writer.release()
 
 
 def _begun(engine: Engine, begin: str, again: bool = True) -> Connection:
@@ -150,17 +179,14 @@ def in_batches(items: Iterable[T], size: int = 5000) -> Iterator[list[T]]:
         yield batch
 
 
-def _parsed(text: str) -> URL:
-    expected = "the database must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        raise InputError(expected) from None
-    if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
-        return url.set(drivername="postgresql+psycopg", query=_POSTGRES_OPTIONS | dict(url.query))
-    if url.drivername != "sqlite" or url.host or url.database in (None, "", ":memory:"):
-        raise InputError(expected)
-    return url
+def runs_of(sizes: Sequence[Sequence[int]]) -> Iterator[tuple[int, int]]:
+    """Given rows' keys and sizes: the first and last key of each run that is small enough for one go."""
+    start = total = 0
+    for place, (key, size) in enumerate(sizes):
+        total += size
+        if total >= _RUN_BYTES or place - start + 1 == _RUN_ROWS or place == len(sizes) - 1:
+            yield sizes[start][0], key
+            start, total = place + 1, 0
 
 
 def _engine(url: URL, connections: int, overflow: int) -> Engine:
@@ -199,6 +225,7 @@ def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
 def _set_up_postgres(connection: Any, _: object) -> None:
     # A frozen replica must not keep a pool's row locked for ever.
     connection.execute(f"SET idle_in_transaction_session_timeout = '{2 * PATIENCE}s'")
+    connection.execute(f"SET lock_timeout = '{PATIENCE}s'")
     connection.commit()
 
 
@@ -216,4 +243,6 @@ def _refusing_failures() -> Iterator[None]:
         if getattr(cause, "sqlite_errorname", "").startswith("SQLITE_IOERR"):
             detail = "the database's file cannot be read or written: its disk may be full or failing"
             raise Refusal(Code.DATABASE_UNAVAILABLE, detail) from cause
+        if getattr(cause, "sqlstate", "") == "25006":
+            raise Refusal(Code.DATABASE_UNAVAILABLE, READ_ONLY) from cause
         raise Refusal(Code.DATABASE_UNAVAILABLE, "the database is not available; try again") from cause

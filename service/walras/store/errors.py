@@ -27,7 +27,7 @@ class Code(Enum):
     PRECONDITION_FAILED = 412, "`If-Match` or `If-None-Match` does not hold."
     TOO_LARGE = 413, "The body or the batch is over its limit."
     INVALID_INPUT = 422, "A field is unknown, missing or wrong."
-    RATE_LIMITED = 429, "The token has sent too many reports; see `Retry-After`."
+    RATE_LIMITED = 429, "The tenant has sent too many requests or reports; see `Retry-After`."
     INTERNAL_ERROR = 500, "The service has a fault; its log has the request id."
     DATABASE_UNAVAILABLE = 503, "The database cannot be reached."
     STORAGE_FULL = 503, "The database's disk is full."

@@ -1,5 +1,6 @@
 """Read and write the rows of pools."""
 
+import secrets
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ class PoolRow(NamedTuple):
     latest_epoch: int
     due_at: float | None
     leased_until: float
+    period: float | None = None
+    published_at: float | None = None
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -65,6 +68,11 @@ def list_pools(
     return [PoolRow(*row) for row in connection.execute(query.where(pools.c.name == only) if only else query)]
 
 
+def advanced(counter: int) -> int:
+    """The next version or revision. Its random stride keeps a restored database from using one again."""
+    return counter + 1 + secrets.randbits(24)
+
+
 def unborn_pool(name: str) -> PoolRow:
     """What a pool is before its first configuration."""
     return PoolRow(0, name, {"resources": {}}, 0, 0, 0, 0, {}, 0, None, 0.0)
@@ -89,7 +97,7 @@ def write_configuration(connection: Connection, before: PoolRow, after: PoolRow)
     seconds = after.config["epoch_seconds"]
     if seconds != before.config.get("epoch_seconds"):
         due_at = None if seconds is None else connection.execute(select(Clock())).scalar_one() + seconds
-        values |= {"due_at": due_at, "leased_until": 0.0}
+        values |= {"due_at": due_at, "leased_until": 0.0, "period": seconds}
     update_pool(connection, after, **values)
 
 

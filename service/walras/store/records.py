@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import zstandard
 from numpy.typing import NDArray
 
 from walras.arrays import Floats
@@ -74,19 +75,20 @@ def allocation_blobs(resources: tuple[str, ...], records: Records, size: int) ->
     stored = records[list(allocation_type(1, present).names or ())].astype(
         allocation_type(len(resources), present)
     )
+    compressor = zstandard.ZstdCompressor(1)
     return [
-        ALLOCATIONS.pack(resources, bits + zlib.compress(stored[start : start + size].tobytes(), 1))
+        ALLOCATIONS.pack(resources, bits + compressor.compress(stored[start : start + size].tobytes()))
         for start in range(0, len(stored), size)
     ]
 
 
 def usage_blob(resources: tuple[str, ...], records: Records) -> bytes:
-    return USAGE.pack(resources, zlib.compress(records.tobytes(), 1))
+    return USAGE.pack(resources, zstandard.compress(records.tobytes(), 1))
 
 
 def joined(parts: list[Records], dtype: np.dtype[Any]) -> Records:
     """Far quicker than NumPy's concatenation, which compares the fields of every part."""
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype)
+    return np.frombuffer(bytearray().join([part.view(np.uint8).data for part in parts]), dtype)
 
 
 def realigned(amounts: Floats, former: tuple[str, ...], resources: tuple[str, ...]) -> Floats:
@@ -111,12 +113,13 @@ def _widened(stored: Records, dtype: np.dtype[Any], defaults: dict[str, Any]) ->
 
 
 def _allocations_1(body: bytes, resources: int) -> Records:
-    return _allocations_2(b"\0" + body, resources)
+    stored = np.frombuffer(zlib.decompress(body), allocation_type(resources, ()))
+    return _widened(stored, allocation_type(resources), OPTIONAL)
 
 
 def _allocations_2(body: bytes, resources: int) -> Records:
     present = tuple(name for place, name in enumerate(OPTIONAL) if body[0] >> place & 1)
-    stored = np.frombuffer(zlib.decompress(body[1:]), allocation_type(resources, present))
+    stored = np.frombuffer(zstandard.decompress(body[1:]), allocation_type(resources, present))
     return _widened(stored, allocation_type(resources), OPTIONAL)
 
 
@@ -131,7 +134,7 @@ def _reports_2(body: bytes, resources: int) -> Records:
 
 
 def _usage_1(body: bytes, resources: int) -> Records:
-    return np.frombuffer(zlib.decompress(body), usage_type(resources))
+    return np.frombuffer(zstandard.decompress(body), usage_type(resources))
 
 
 ALLOCATIONS = Format("allocations", {1: _allocations_1, 2: _allocations_2})

@@ -1,10 +1,9 @@
-"""Reports after their acknowledgement: waiting in the inbox, then filed under the epoch that learned them."""
+"""Reports after their acknowledgement: they wait in the inbox until an epoch takes them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, func, insert, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, text
 
 from walras.arrays import Ints
 from walras.epoch import Reports, Tenants
@@ -12,9 +11,8 @@ from walras.epoch.carry import former_rows
 from walras.store.database import in_batches
 from walras.store.pools import PoolRow
 from walras.store.records import REPORTS, Records, joined, realigned, report_type
-from walras.store.schema import Json, inbox, reports
+from walras.store.schema import inbox
 
-BUCKET = 128  # tenants whose reports share a row
 # An epoch takes at most this many bytes from the inbox, so that a backlog cannot exhaust the memory.
 MOST_PER_EPOCH = 256 << 20
 
@@ -23,6 +21,12 @@ _SIZES = _WAITING.add_columns(inbox.c.id, func.length(inbox.c.data))
 _CONTENTS = _WAITING.add_columns(inbox.c.data).where(inbox.c.id <= bindparam("last"))
 _ENQUEUE = insert(inbox).inline()
 _TAKEN = delete(inbox).where(inbox.c.id.in_(bindparam("ids")))
+_ADD_TO_BACKLOG = text(
+    """INSERT INTO backlogs (pool_id, tenant_id, epoch, reports) VALUES (:pool, :tenant, :epoch, :reports)
+    ON CONFLICT (pool_id, tenant_id) DO UPDATE SET epoch = excluded.epoch,
+    reports = excluded.reports + CASE WHEN backlogs.epoch = excluded.epoch THEN backlogs.reports ELSE 0 END
+    RETURNING reports"""
+)
 
 
 @dataclass(frozen=True)
@@ -43,28 +47,13 @@ def read_pending(connection: Connection, pool: PoolRow) -> Pending:
     count = int(np.searchsorted(np.cumsum([size for _, size in sizes]), MOST_PER_EPOCH)) + 1
     ids = [id for id, _ in sizes[:count]]
     blobs = connection.scalars(_CONTENTS, {"pool": pool.id, "last": ids[-1]}).all() if ids else []
-    return Pending(ids, _decoded(blobs, pool.resources), len(ids) == len(sizes))
+    resources = pool.resources
+    records = joined([decoded(blob, resources) for blob in blobs], report_type(len(resources)))
+    return Pending(ids, records, len(ids) == len(sizes))
 
 
-def read_reports(
-    connection: Connection, pool: PoolRow, tenant_ids: Ints, epochs: int | None = None
-) -> Records:
-    """These tenants' retained reports, in today's resources, each tenant's oldest first.
-
-    `epochs` keeps to those learned by that many of the latest epochs. The fields are `report_type`'s.
-    """
-    first = 0 if epochs is None else pool.latest_epoch - epochs + 1
-    parts = [np.zeros(0, report_type(len(pool.resources)))]
-    query = select(reports.c.data).where(reports.c.pool_id == pool.id, reports.c.epoch >= first)
-    for bucket in np.unique(tenant_ids // BUCKET).tolist():
-        blobs = connection.scalars(query.where(reports.c.bucket == bucket).order_by(reports.c.epoch))
-        records = _decoded(blobs, pool.resources)
-        parts.append(records[np.isin(records["tenant_id"], tenant_ids)])
-    return np.concatenate(parts)
-
-
-def of_present_tenants(records: Records, tenants: Tenants) -> Records:
-    present = np.isin(records["tenant_id"], tenants.ids)
+def of_tenants(records: Records, ids: Ints) -> Records:
+    present = np.isin(records["tenant_id"], ids)
     return records if present.all() else records[present]
 
 
@@ -74,32 +63,26 @@ def as_reports(records: Records, tenants: Tenants) -> Reports:
     return Reports(former_rows(tenants.ids, records["tenant_id"]), *fields)
 
 
-def buckets_of(records: Records, resources: tuple[str, ...]) -> list[Json]:
-    """The values for `file_reports`."""
-    buckets = records["tenant_id"] // BUCKET
-    order = np.argsort(buckets, kind="stable")
-    numbers, starts = np.unique(buckets[order], return_index=True)
-    return [
-        {"bucket": number, "data": REPORTS.pack(resources, records[rows].tobytes())}
-        for number, rows in zip(numbers.tolist(), np.split(order, starts[1:]), strict=False)
-    ]
-
-
-def file_reports(
-    connection: Connection, pool: PoolRow, number: int, inbox_ids: list[int], buckets: list[Json]
-) -> None:
-    for ids in in_batches(inbox_ids):
+def remove_pending(connection: Connection, pending: Pending) -> None:
+    for ids in in_batches(pending.inbox_ids):
         connection.execute(_TAKEN, {"ids": ids})
-    for batch in in_batches(buckets):
-        connection.execute(insert(reports), [{"pool_id": pool.id, "epoch": number} | row for row in batch])
 
 
-def _decoded(blobs: Iterable[bytes], resources: tuple[str, ...]) -> Records:
-    parts = [_in_resources(*REPORTS.unpack(blob), resources) for blob in blobs]
-    return joined(parts, report_type(len(resources)))
+def pending_bytes(connection: Connection) -> dict[int, int]:
+    """By pool id."""
+    query = select(inbox.c.pool_id, func.sum(func.length(inbox.c.data))).group_by(inbox.c.pool_id)
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def _in_resources(former: tuple[str, ...], stored: Records, resources: tuple[str, ...]) -> Records:
+def add_to_backlog(connection: Connection, pool: PoolRow, tenant_id: int, reports: int) -> int:
+    """Returns how many have been added since the latest epoch."""
+    values = {"pool": pool.id, "tenant": tenant_id, "epoch": pool.latest_epoch, "reports": reports}
+    return connection.execute(_ADD_TO_BACKLOG, values).scalar_one()
+
+
+def decoded(blob: bytes, resources: tuple[str, ...]) -> Records:
+    """In the columns of `resources`, whatever the pool had when they were stored."""
+    former, stored = REPORTS.unpack(blob)
     if former == resources:
         return stored
     records: Records = np.empty(len(stored), report_type(len(resources)))

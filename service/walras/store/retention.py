@@ -1,13 +1,14 @@
 """Keep the database bounded, always in small steps. What was learned lives in the state, which stays."""
 
-import time
 from dataclasses import dataclass
 from functools import cache
 
-from sqlalchemy import Connection, Delete, Table, bindparam, case, delete, func, select, tuple_
+from sqlalchemy import Connection, Delete, Table, bindparam, case, delete, func, select
 
 from walras.store import schema
 from walras.store.database import Database
+from walras.store.erasure import delete_gradually, erase_scheduled
+from walras.store.filing import MOST_PER_TENANT
 from walras.store.pools import PoolRow
 
 REPORT_ID_SECONDS = 25 * 3600  # a day is promised; the hour is for replicas whose clocks differ
@@ -25,10 +26,13 @@ class Retention:
 
 def prune(connection: Connection, pool: PoolRow, latest: int, retention: Retention) -> None:
     """Runs as each epoch is published."""
-    keep = {schema.epochs: retention.epochs, schema.epoch_blocks: retention.epochs}
-    # The paper's learner has no memory but its reports: it reads them all, every epoch.
-    if pool.config["learner"] != "paper":
-        keep[schema.reports] = retention.reports
+    # The paper's learner has no memory but its reports: it reads them again in every epoch.
+    rereads = pool.config["learner"] == "paper"
+    keep = {
+        schema.epochs: retention.epochs,
+        schema.epoch_blocks: retention.epochs,
+        schema.reports: max(retention.reports, MOST_PER_TENANT if rereads else 0),
+    }
     for table, count in keep.items():
         if latest > count:
             connection.execute(_pruning(table), {"pool": pool.id, "last": latest - count})
@@ -43,9 +47,9 @@ def _pruning(table: Table) -> Delete:
     return delete(table).where(of_pool, table.c.epoch <= case((far < last, far), else_=last))
 
 
-def sweep(database: Database, turn: int, retention: Retention) -> None:
+def sweep(database: Database, turn: int, retention: Retention, now: float) -> None:
     """Housekeeping that belongs to no pool. `SLICES` turns go through all report ids once."""
-    now, ids, audit = time.time(), schema.report_ids, schema.audit
+    ids, audit = schema.report_ids, schema.audit
     start = bytes([turn % SLICES])
     with database.write() as connection:
         in_slice = ids.c.digest.between(start, start + b"\xff" * 16)
@@ -55,16 +59,13 @@ def sweep(database: Database, turn: int, retention: Retention) -> None:
         deleted = connection.scalars(select(schema.pools.c.id).where(schema.pools.c.name.is_(None))).all()
     for pool_id in deleted:
         purge_pool(database, pool_id)
+    erase_scheduled(database)
 
 
 def purge_pool(database: Database, pool_id: int) -> None:
     """Erase a deleted pool's rows, letting other writers in between."""
-    for table in (schema.epoch_blocks, schema.reports, schema.inbox, schema.tenants):
-        key = list(table.primary_key)
-        some = select(*key).where(table.c.pool_id == pool_id).limit(_ROWS_AT_ONCE)
-        erased = _ROWS_AT_ONCE
-        while erased == _ROWS_AT_ONCE:
-            with database.write() as connection:
-                erased = connection.execute(delete(table).where(tuple_(*key).in_(some))).rowcount
+    large = schema.epoch_blocks, schema.reports, schema.inbox, schema.measurement_ids, schema.tenants
+    for table in large:
+        delete_gradually(database, table, pool_id)
     with database.write() as connection:
         connection.execute(delete(schema.pools).where(schema.pools.c.id == pool_id))

@@ -41,28 +41,22 @@ def _pool_id(primary_key: bool = True) -> Column[int]:
     return Column("pool_id", BigInteger, owner, primary_key=primary_key, nullable=False)
 
 
-def _tenant_key() -> tuple[Column[int], Column[int], ForeignKeyConstraint]:
-    return (
-        Column("pool_id", BigInteger, primary_key=True, autoincrement=False),
-        Column("tenant_id", BigInteger, primary_key=True, autoincrement=False),
-        ForeignKeyConstraint(["pool_id", "tenant_id"], ["tenants.pool_id", "tenants.id"], ondelete="CASCADE"),
-    )
-
-
 pools = Table(
     "pools",
     metadata,
     Column("id", _SERIAL, primary_key=True),
     Column("name", _NAME, unique=True),  # null once deleted, until its rows have been purged
     Column("config", JSON, nullable=False),
-    Column("version", BigInteger, nullable=False),  # counts changes of its own or a tenant's configuration
-    Column("revision", BigInteger, nullable=False),  # counts those, and changes of demand
+    Column("version", BigInteger, nullable=False),  # rises with its own or a tenant's configuration
+    Column("revision", BigInteger, nullable=False),  # rises with those, and with demand
     Column("tenant_count", Integer, nullable=False),
     Column("last_tenant_id", BigInteger, nullable=False),
     Column("promised", JSON, nullable=False),  # the sum of max(minimum, endowment), as exact fractions
     Column("latest_epoch", BigInteger, nullable=False),  # 0 before the first
     Column("due_at", Double, index=True),  # of the next timed epoch
     Column("leased_until", Double, nullable=False),  # until then, other replicas leave the timer alone
+    Column("period", Double),  # its `epoch_seconds`, for the timer's queries
+    Column("published_at", Double),  # tells the latest epoch from a lost one that had its number
     sqlite_autoincrement=True,
 )
 
@@ -132,7 +126,7 @@ reports = Table(
     metadata,
     _pool_id(),
     Column("epoch", BigInteger, primary_key=True, autoincrement=False),  # the one that learned them
-    Column("bucket", BigInteger, primary_key=True, autoincrement=False),  # a range of tenant ids
+    Column("bucket", BigInteger, primary_key=True, autoincrement=False),  # see `filing`
     Column("data", LargeBinary, nullable=False),
     Index(None, "pool_id", "bucket", "epoch"),
 )
@@ -149,7 +143,8 @@ report_ids = Table(
 measurement_ids = Table(
     "measurement_ids",
     metadata,
-    *_tenant_key(),
+    _pool_id(),
+    Column("tenant_id", BigInteger, primary_key=True, autoincrement=False),
     Column("digest", LargeBinary, primary_key=True),
     sqlite_with_rowid=False,
 )
@@ -158,7 +153,8 @@ measurement_ids = Table(
 backlogs = Table(
     "backlogs",
     metadata,
-    *_tenant_key(),
+    _pool_id(),
+    Column("tenant_id", BigInteger, primary_key=True, autoincrement=False),
     Column("epoch", BigInteger, nullable=False),
     Column("reports", BigInteger, nullable=False),
 )

@@ -1,16 +1,21 @@
-"""What one epoch hands to the next: its arrays laid end to end, and cut into chunks."""
+"""What one epoch hands to the next, stored so that an epoch writes only what changed.
+
+A state's arrays lie end to end in one buffer. The database holds a chain: a checkpoint of that buffer, then a
+patch for each later epoch. A patch is the XOR with the buffer before, compressed in chunks; a checkpoint is a
+patch on zeros.
+"""
 
 import math
 import secrets
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, repeat
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+import zstandard
 from numpy.typing import NDArray
-from sqlalchemy import BigInteger, Connection, Integer, bindparam, delete, insert, select, update
+from sqlalchemy import BigInteger, Connection, bindparam, delete, insert, select, update
 
 from walras.arrays import Ints, NamedArrays
 from walras.epoch import State
@@ -20,41 +25,87 @@ from walras.store.database import in_batches
 from walras.store.pools import PoolRow
 from walras.store.schema import Json, state_chunks, states
 
-FORMAT = 1
-CHUNK = 1 << 19
+Buffer = NDArray[np.uint8]
+Layout = list[list[Any]]  # each array's name, type and shape
+
+CHUNK = 1 << 20
+# A new checkpoint is due after this many links, or once the patches outweigh it so many times.
+LONGEST_CHAIN = 32
+_HEAVIEST_CHAIN = 5
 _ALIGNMENT = 64
 _STEP = "step/"
+_LAYOUT_POSITION = -1
 
-_POOL, _AT = bindparam("pool", type_=BigInteger), bindparam("at", type_=Integer)
+_POOL = bindparam("pool", type_=BigInteger)
 _STAMP = select(states.c.stamp).where(states.c.pool_id == _POOL)
 _RESTAMP = update(states).where(states.c.pool_id == _POOL)
-_REWRITE = update(state_chunks).where(state_chunks.c.pool_id == _POOL, state_chunks.c.position == _AT)
-_SHORTEN = delete(state_chunks).where(state_chunks.c.pool_id == _POOL, state_chunks.c.position >= _AT)
+_APPEND = insert(state_chunks)
+_CLEAR = delete(state_chunks).where(state_chunks.c.pool_id == _POOL)
+
+
+class Link(NamedTuple):
+    stamp: str  # random
+    size: int  # as stored
 
 
 @dataclass(frozen=True)
 class StoredState:
-    """The step's state, and each tenant's lifetime count of reports."""
+    """The step's state, and each tenant's lifetime count of reports. The arrays are views of `buffer`."""
 
     state: State = field(default_factory=State)
     ids: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    layout: Layout = field(default_factory=list)
+    buffer: Buffer = field(default_factory=lambda: np.zeros(0, np.uint8))
+    chain: tuple[Link, ...] = ()  # empty if no patch can follow
     stamp: str = ""
 
     def observations(self, ids: Ints) -> Ints:
         return np.append(self.counts, 0)[former_rows(self.ids, ids)]
 
-    def followed_by(self, state: State, ids: Ints, new_reports: Ints) -> "StoredState":
-        """In the very form that loading gives, so that a restart cannot change the next epoch."""
-        header = orjson.loads(orjson.dumps(state.header, option=orjson.OPT_SERIALIZE_NUMPY))
-        arrays = {name: np.require(array, requirements=["C", "W"]) for name, array in state.arrays.items()}
-        counts = self.observations(ids) + new_reports
-        return StoredState(State(state.epoch, header, arrays), ids, counts, secrets.token_hex(16))
 
-    @property
-    def arrays(self) -> NamedArrays:
-        own = {"ids": self.ids, "counts": self.counts}
-        return own | {_STEP + name: array for name, array in self.state.arrays.items()}
+class Successor(NamedTuple):
+    """The next state, and the chunks that `write_state` adds for it."""
+
+    stored: StoredState
+    chunks: list[Json]
+
+
+def successor_of(old: StoredState, state: State, ids: Ints, new_reports: Ints) -> Successor:
+    """In the very form that loading gives, so that a restart cannot change the next epoch."""
+    arrays: NamedArrays = {"ids": ids, "counts": old.observations(ids) + new_reports}
+    arrays |= {_STEP + name: array for name, array in state.arrays.items()}
+    layout = [[name, array.dtype.str, list(array.shape)] for name, array in arrays.items()]
+    buffer = np.zeros(sum(_padded(array.nbytes) for array in arrays.values()), np.uint8)
+    views = _views(layout, buffer)
+    for name, view in views.items():
+        view[...] = arrays[name]
+
+    chain = old.chain if layout == old.layout and _may_grow(old.chain) else ()
+    compressor, chunks = zstandard.ZstdCompressor(1), list[Json]()
+    for position, start in enumerate(range(0, len(buffer), CHUNK), len(chain) * _chunk_count(buffer)):
+        part = slice(start, start + CHUNK)
+        patch = buffer[part] ^ old.buffer[part] if chain else buffer[part]
+        chunks.append({"position": position, "data": compressor.compress(patch.data)})
+    link = Link(secrets.token_hex(8), sum(len(chunk["data"]) for chunk in chunks))
+    if not chain:
+        chunks.append({"position": _LAYOUT_POSITION, "data": orjson.dumps(layout)})
+    header = orjson.loads(orjson.dumps(state.header, option=orjson.OPT_SERIALIZE_NUMPY))
+    stored = _assembled({"epoch": state.epoch, "header": header}, layout, buffer, views)
+    return Successor(replace(stored, chain=(*chain, link), stamp=link.stamp), chunks)
+
+
+def write_state(connection: Connection, pool: PoolRow, successor: Successor) -> None:
+    """What is stored must be the state that it succeeds."""
+    new = successor.stored
+    manifest = {"format": max(_READERS), "epoch": new.state.epoch, "header": new.state.header}
+    values = {"stamp": new.stamp, "manifest": manifest | {"chain": list(map(list, new.chain))}}
+    if not connection.execute(_RESTAMP, values | {"pool": pool.id}).rowcount:
+        connection.execute(insert(states), values | {"pool_id": pool.id})
+    if len(new.chain) == 1:
+        connection.execute(_CLEAR, {"pool": pool.id})
+    for batch in in_batches(successor.chunks, 16):
+        connection.execute(_APPEND, [{"pool_id": pool.id} | chunk for chunk in batch])
 
 
 def read_stamp(connection: Connection, pool: PoolRow) -> str | None:
@@ -62,73 +113,80 @@ def read_stamp(connection: Connection, pool: PoolRow) -> str | None:
     return connection.scalar(_STAMP, {"pool": pool.id})
 
 
-def write_state(connection: Connection, pool: PoolRow, old: StoredState, new: StoredState) -> None:
-    """`old` must be what is stored: chunks that equal its own are left alone."""
-    layout = [[name, array.dtype.str, array.shape] for name, array in new.arrays.items()]
-    manifest = {"format": FORMAT, "epoch": new.state.epoch, "header": new.state.header, "arrays": layout}
-    values = {"stamp": new.stamp, "manifest": manifest}
-    if old.stamp:
-        connection.execute(_RESTAMP, values | {"pool": pool.id})
-    else:
-        connection.execute(insert(states), values | {"pool_id": pool.id})
+def read_state(connection: Connection, pool: PoolRow, known: StoredState) -> StoredState:
+    """If `known` is an earlier link of the stored chain, only the patches since are read."""
+    query = select(states.c.stamp, states.c.manifest).where(states.c.pool_id == pool.id)
+    stamp, manifest = connection.execute(query).one()
+    read = reader_of("learned states", _READERS, manifest["format"])
+    return replace(read(connection, pool, manifest, known), stamp=stamp)
 
-    if _chunk_count(new) < _chunk_count(old):
-        connection.execute(_SHORTEN, {"pool": pool.id, "at": _chunk_count(new)})
-    pairs = enumerate(zip(_chunks(new), chain(_chunks(old), repeat(None)), strict=False))
-    for batch in in_batches(pairs, 16):
-        if changed := [{"at": at, "data": now} for at, (now, was) in batch if was not in (None, now)]:
-            connection.execute(_REWRITE, [{"pool": pool.id} | chunk for chunk in changed])
-        if added := [{"position": at, "data": now} for at, (now, was) in batch if was is None]:
-            connection.execute(insert(state_chunks).values(pool_id=pool.id), added)
+
+def _read_1(connection: Connection, pool: PoolRow, manifest: Json, _: StoredState) -> StoredState:
+    buffer, start = _zeros(manifest["arrays"]), 0
+    for chunk in _chunks(connection, pool, 0):
+        buffer[start : start + len(chunk)] = np.frombuffer(chunk, np.uint8)
+        start += len(chunk)
+    return _assembled(manifest, manifest["arrays"], buffer, _views(manifest["arrays"], buffer))
+
+
+def _read_2(connection: Connection, pool: PoolRow, manifest: Json, known: StoredState) -> StoredState:
+    chain = tuple(Link(*link) for link in manifest["chain"])
+    if known.chain and known.chain == chain[: len(known.chain)]:
+        layout, buffer = known.layout, known.buffer.copy()
+        chunks = _chunks(connection, pool, len(known.chain) * _chunk_count(buffer))
+    else:
+        chunks = _chunks(connection, pool, _LAYOUT_POSITION)
+        layout = orjson.loads(next(chunks))
+        buffer = _zeros(layout)
+    decompressor, start = zstandard.ZstdDecompressor(), 0
+    for chunk in chunks:
+        patch = np.frombuffer(decompressor.decompress(chunk), np.uint8)
+        buffer[start : start + len(patch)] ^= patch
+        start = (start + len(patch)) % len(buffer)
+    return replace(_assembled(manifest, layout, buffer, _views(layout, buffer)), chain=chain)
+
+
+_READERS = {1: _read_1, 2: _read_2}
+
+
+def _may_grow(chain: tuple[Link, ...]) -> bool:
+    return (
+        0 < len(chain) < LONGEST_CHAIN and sum(link.size for link in chain) < _HEAVIEST_CHAIN * chain[0].size
+    )
 
 
 def _padded(size: int) -> int:
     return size + -size % _ALIGNMENT
 
 
-def _chunk_count(stored: StoredState) -> int:
-    return math.ceil(sum(_padded(array.nbytes) for array in stored.arrays.values()) / CHUNK)
+def _chunk_count(buffer: Buffer) -> int:
+    return math.ceil(len(buffer) / CHUNK)
 
 
-def _chunks(stored: StoredState) -> Iterator[bytes]:
-    """One at a time: a state may run to hundreds of megabytes."""
-    parts: list[Any] = []
-    room = CHUNK
-    for array in stored.arrays.values():
-        for rest in (array.reshape(-1).view(np.uint8).data, memoryview(bytes(-array.nbytes % _ALIGNMENT))):
-            while len(rest) >= room:
-                yield b"".join([*parts, rest[:room]])
-                parts, rest, room = [], rest[room:], CHUNK
-            parts.append(rest)
-            room -= len(rest)
-    if room < CHUNK:
-        yield b"".join(parts)
+def _zeros(layout: Layout) -> Buffer:
+    sizes = (np.dtype(dtype).itemsize * math.prod(shape) for _, dtype, shape in layout)
+    return np.zeros(sum(map(_padded, sizes)), np.uint8)
 
 
-def read_state(connection: Connection, pool: PoolRow, stamp: str) -> StoredState:
-    manifest: Json = connection.execute(
-        select(states.c.manifest).where(states.c.pool_id == pool.id)
-    ).scalar_one()
-    reader_of("learned states", {FORMAT: None}, manifest["format"])
-    arrays = {name: np.empty(shape, dtype) for name, dtype, shape in manifest["arrays"]}
-    chunks = _stored_chunks(connection, pool)
-    rest: NDArray[np.uint8] = np.empty(0, np.uint8)
-    for array in arrays.values():
-        for target in (array.reshape(-1).view(np.uint8), np.empty(-array.nbytes % _ALIGNMENT, np.uint8)):
-            while len(target):
-                rest = rest if len(rest) else np.frombuffer(next(chunks), np.uint8)
-                size = min(len(target), len(rest))
-                target[:size] = rest[:size]
-                target, rest = target[size:], rest[size:]
-    of_step = {name.removeprefix(_STEP): array for name, array in arrays.items() if name.startswith(_STEP)}
+def _views(layout: Layout, buffer: Buffer) -> NamedArrays:
+    views: NamedArrays = {}
+    offset = 0
+    for name, dtype, shape in layout:
+        views[name] = np.ndarray(shape, dtype, buffer, offset)
+        offset += _padded(views[name].nbytes)
+    return views
+
+
+def _assembled(manifest: Json, layout: Layout, buffer: Buffer, views: NamedArrays) -> StoredState:
+    of_step = {name.removeprefix(_STEP): array for name, array in views.items() if name.startswith(_STEP)}
     state = State(manifest["epoch"], manifest["header"], of_step)
-    return StoredState(state, arrays["ids"], arrays["counts"], stamp)
+    return StoredState(state, views["ids"], views["counts"], layout, buffer)
 
 
-def _stored_chunks(connection: Connection, pool: PoolRow) -> Iterator[bytes]:
+def _chunks(connection: Connection, pool: PoolRow, start: int) -> Iterator[bytes]:
+    """A few at a time: a state may run to hundreds of megabytes."""
     query = select(state_chunks.c.data).where(state_chunks.c.pool_id == pool.id)
     query = query.order_by(state_chunks.c.position).limit(32)
-    start = 0
     while batch := connection.scalars(query.where(state_chunks.c.position >= start)).all():
         yield from batch
         start += len(batch)

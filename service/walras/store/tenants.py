@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import BigInteger, Connection, bindparam, delete, func, insert, literal, select, update
 
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
 from walras.store.schema import Json, tenants
+
+CHECKSUM_MODULUS = 2**31 - 1
 
 
 class TenantRow(NamedTuple):
@@ -53,6 +55,12 @@ def list_tenants(
 def tenants_changed_since(connection: Connection, pool: PoolRow, revision: int) -> list[TenantRow]:
     query = select(tenants).where(tenants.c.pool_id == pool.id, tenants.c.revision > revision)
     return [TenantRow(*row) for row in connection.execute(query)]
+
+
+def revision_checksum(connection: Connection, pool: PoolRow) -> int:
+    """The sum of the tenants' revisions, each modulo `CHECKSUM_MODULUS`."""
+    total = func.sum(tenants.c.revision % literal(CHECKSUM_MODULUS, BigInteger))
+    return int(connection.scalar(select(total).where(tenants.c.pool_id == pool.id)) or 0)
 
 
 def tenant_ids(connection: Connection, pool: PoolRow, names: Iterable[str] | None = None) -> dict[str, int]:

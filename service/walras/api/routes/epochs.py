@@ -24,6 +24,7 @@ router = new_router()
 
 LONGEST_WAIT = 60
 _POLL_SECONDS = 0.25  # for epochs that other replicas publish
+_ROWS_ON_THE_LOOP = 50  # rendered in less time than a thread takes to start on them
 _BODIES = {
     "run": {"summary": "Run an epoch", "value": {}},
     "buy": {
@@ -80,7 +81,12 @@ async def run_epoch(
         raise invalid("body", "changes are only for ?dry_run=true; to make them for real, use PUT")
     published = await service.runner.run(pool, key)
     assert published  # only a timed run can find that it is no longer due
-    return await run_in_threadpool(_page, service.store, pool, published.epoch.number, "", limit)
+    row, epoch, allocations = published
+    if allocations is None:
+        return await run_in_threadpool(_read_page, service.store, pool, epoch.number, "", limit)
+    if len(allocations.records) <= _ROWS_ON_THE_LOOP:
+        return _page(row, epoch, allocations, limit)
+    return await run_in_threadpool(_page, row, epoch, allocations, limit)
 
 
 @router.get(
@@ -109,7 +115,8 @@ async def get_epoch(
 ) -> Response:
     """Epochs never change. Rows are sorted by tenant and paged, and a cursor stays in its epoch.
 
-    To follow a pool, repeat `latest?after=N&wait=60`: it answers as soon as there is an epoch above N.
+    To follow a pool, repeat `latest?after=N&wait=60`: it answers as soon as there is an epoch above N. If a
+    restore or a failover has lost epoch N, it answers at once, with a lower one.
     """
     if number != "latest" and (after is not None or wait):
         raise invalid("after" if after is not None else "wait", "goes only with the epoch `latest`")
@@ -117,14 +124,13 @@ async def get_epoch(
         of_cursor, _, tenant = place_of(cursor, f"[0-9]{{1,18}} {NAME}").partition(" ")
         if number != "latest" and int(number) != int(of_cursor):
             raise invalid("cursor", f"it belongs to epoch {of_cursor}")
-        return await run_in_threadpool(_page, service.store, pool, int(of_cursor), tenant, limit)
+        return await run_in_threadpool(_read_page, service.store, pool, int(of_cursor), tenant, limit)
     if number != "latest":
-        return await run_in_threadpool(_page, service.store, pool, int(number), "", limit, known)
-    if after is not None or wait or known:
-        row, is_new = await _await_news(service, pool, after, wait, known)
-        if not is_new:
-            return Response(status_code=304, headers={"ETag": _etag(row, row.latest_epoch)})
-    return await run_in_threadpool(_page, service.store, pool, None, "", limit)
+        return await run_in_threadpool(_read_page, service.store, pool, int(number), "", limit, known)
+    row, is_new = await _await_news(service, pool, after, wait, known)
+    if not is_new and (after is not None or wait or known):
+        return Response(status_code=304, headers={"ETag": _latest_etag(row)})
+    return await run_in_threadpool(_read_page, service.store, pool, None, "", limit)
 
 
 async def _await_news(
@@ -132,29 +138,43 @@ async def _await_news(
 ) -> tuple[PoolRow, bool]:
     deadline = time.monotonic() + wait
     while True:
+        # Asked first, since an epoch that is published during the read must not pass for a lost one.
+        highest = service.runner.highest(pool)
         row = await service.pools.submit(pool)
-        is_known = known is not None and matches(known, _etag(row, row.latest_epoch))
-        is_new = row.latest_epoch > (after or 0) and not is_known
+        service.runner.note(row)
+        is_known = known is not None and matches(known, _latest_etag(row))
+        is_lost = highest[0] == row.id and 0 < row.latest_epoch < (after or 0) <= highest[1]
+        is_new = (row.latest_epoch > (after or 0) or is_lost) and not is_known
         left = deadline - time.monotonic()
         if is_new or left <= 0 or service.draining.is_set():
             return row, is_new
         await service.runner.wait(pool, min(left, _POLL_SECONDS))
 
 
-def _page(
+def _read_page(
     store: Store, name: str, number: int | None, after: str, limit: int, known: str | None = None
 ) -> Response:
     with store.read() as connection:
         pool = get_pool(connection, name)
         epoch = epochs.get_epoch(connection, pool, number)
-        headers = {"ETag": _etag(pool, epoch.number)}
-        if known is not None and matches(known, headers["ETag"]):
-            return Response(status_code=304, headers=headers)
+        etag = _etag(pool, epoch.number, epoch.created_at)
+        if known is not None and matches(known, etag):
+            return Response(status_code=304, headers={"ETag": etag})
         found = epochs.read_allocations(connection, pool, epoch, after, limit + 1)
+    return _page(pool, epoch, found, limit)
+
+
+def _page(pool: PoolRow, epoch: epochs.EpochRow, found: epochs.Allocations, limit: int) -> Response:
     rows = rows_json(found.take(slice(limit)))
     cursor = cursor_of(f"{epoch.number} {rows[-1]['tenant']}") if len(found.records) > limit else None
+    headers = {"ETag": _etag(pool, epoch.number, epoch.created_at)}
     return answer(epoch_json(epoch, rows, cursor), headers=headers)
 
 
-def _etag(pool: PoolRow, number: int) -> str:
-    return f'"{pool.id}-epoch-{number}"'
+def _latest_etag(pool: PoolRow) -> str:
+    return _etag(pool, pool.latest_epoch, pool.published_at or 0.0)
+
+
+def _etag(pool: PoolRow, number: int, created_at: float) -> str:
+    """With the time, because a database that goes back uses the numbers again."""
+    return f'"{pool.id}-epoch-{number}-{round(created_at * 1e6):x}"'

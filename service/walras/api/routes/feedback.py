@@ -6,7 +6,7 @@ from typing import Annotated, cast
 from fastapi import Response
 
 from walras.api.rendering import answer
-from walras.api.routing import Caller, Group, PoolName, TheService, example, new_router, operation
+from walras.api.routing import Caller, Group, PoolName, TheMeter, TheService, example, new_router, operation
 from walras.api.schemas.feedback import Feedback, Receipt, ReportBatch
 from walras.engine.intake import Report, Submission
 from walras.store.errors import Code, Refusal
@@ -20,13 +20,14 @@ router = new_router()
     response_model=Receipt,
     **operation(
         Group.JOBS,
-        *(Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.EPOCH_UNAVAILABLE, Code.RATE_LIMITED),
+        *(Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.EPOCH_UNAVAILABLE),
     ),
 )
 async def post_feedback(
     pool: PoolName,
     body: Annotated[Feedback, example({"tenant": "vision", "value": 1840.5, "id": "run-311"})],
     caller: Caller,
+    meter: TheMeter,
     service: TheService,
 ) -> Response:
     """One report, or `{"reports": [...]}` with up to 10,000, all or none.
@@ -38,6 +39,6 @@ async def post_feedback(
     if caller.tenant is not None:
         if any(report["tenant"] != caller.tenant for report in reports):
             raise Refusal(Code.FORBIDDEN, f"tenant: this token reports for {caller.tenant!r} only")
-        service.report_limit.spend(caller, max(len(reports), 1))
-    receipt = await service.reports.submit(Submission(pool, reports))
+        meter.raise_to(len(reports))
+    receipt = await service.reports.submit(Submission(pool, reports, caller.tenant is not None))
     return answer({"accepted": receipt.accepted, "duplicates": receipt.duplicates})

@@ -7,9 +7,9 @@ from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
-from starlette.concurrency import run_in_threadpool
 
 from walras.api.routing import Group, TheService, new_router, operation
+from walras.store.database import READ_ONLY
 from walras.store.errors import Code, Refusal
 
 router = new_router()
@@ -33,7 +33,7 @@ async def check_health() -> Probe:
     **operation(Group.MONITORING, Code.DATABASE_UNAVAILABLE, Code.STARTING, Code.SHUTTING_DOWN),
 )
 async def check_readiness(service: TheService) -> Probe:
-    """For a readiness probe: the database answers, and the replica is neither starting nor draining."""
+    """For a readiness probe: the database takes writes, and the replica is neither starting nor draining."""
     if service.draining.is_set():
         raise Refusal(Code.SHUTTING_DOWN, "this replica is draining")
     if service.warming_up.is_alive():
@@ -45,6 +45,8 @@ async def check_readiness(service: TheService) -> Probe:
     except Refusal as refusal:
         if refusal.code is not Code.POOL_NOT_FOUND:
             raise
+    if service.store.database.is_read_only:
+        raise Refusal(Code.DATABASE_UNAVAILABLE, READ_ONLY)
     return Probe()
 
 
@@ -59,5 +61,5 @@ async def get_metrics(request: Request, service: TheService) -> Response:
     With `--public-metrics`, no token is needed.
     """
     only = None if service.settings.public_metrics else request.scope["walras.caller"].pool
-    text = await run_in_threadpool(service.metrics.exposition, service.store, only)
+    text = await service.metrics.exposition(service.store, only, _PROBE_SECONDS)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
