@@ -115,7 +115,7 @@ def test_one_cohort_of_several(imported, write):
 def test_slurm_accounts(imported, walras, accounts):
     amounts, notes = imported("slurm", accounts, "sinfo.txt")
     assert amounts == ACCOUNTS
-    for not_carried in ("node, GrpJobs", "no GrpTRES: guests", "binding: physics", "binding: ada"):
+    for not_carried in ("node, grpjobs", "no GrpTRES: guests", "binding: physics", "binding: ada"):
         assert not_carried in notes
     limits = "name=x_lab cluster=hpc set GrpTRES=cpu=40,gres/gpu:a100=4,gres/gpu:v100=2,mem=1536,gres/gpu=6"
     assert limits in walras("export", "slurm").out
@@ -171,7 +171,7 @@ def test_a_sheet_of_quotas(imported):
         ("slurm", "NODELIST NODES PARTITION STATE\nn1 1 main* idle", "no CPUS column"),
         ("slurm", "NODELIST CPUS MEMORY\nn[1-4] 32+ 1000", "line 2: n[1-4] stands for several nodes"),
         ("slurm", "NODELIST CPUS GRES\nn1 32 gpu:a100:8,gpu:h100:", "line 2: GRES"),
-        ("slurm", "   Cluster    Account       GrpTRES\n  hpc  bio  cpu=20,mem=1+", "sacctmgr -P"),
+        ("slurm", "Cluster Account GrpTRES\n------- ------- -------\nhpc  bio  cpu=20,mem=1+", "sacctmgr -P"),
         ("slurm", "Account|GrpTRES\nbio|cpu=20,mem=1+", "line 2: GrpTRES has 'mem=1+'"),
         ("slurm", "Cluster|Account|GrpTRES\na|bio|cpu=1\nb|bio|cpu=2", "--cluster: a, b"),
         ("slurm", "hpc|bio||cpu=1", "a form that is not known"),

@@ -83,9 +83,11 @@ def _flattened(items: Any, kind: str, path: str) -> Iterator[Json]:
         own = item.get("kind", kind) if isinstance(item, dict) else None
         if isinstance(item, list):
             yield from _flattened(item, kind, path)
-        elif not isinstance(own, str) or not own:
-            raise InputError(f"{path}: expected objects with a `kind`, but found {str(item)[:70]!r}")
-        elif own.endswith("List"):
-            yield from _flattened(item.get("items") or [], own.removesuffix("List"), path)
+        elif isinstance(item, dict) and "items" in item:
+            yield from _flattened(item["items"] or [], str(own).removesuffix("List"), path)
+        elif not isinstance(own, str) or not (own.isalnum() and own[0].isupper() and not own.isupper()):
+            raise InputError(
+                f"{path}: expected a `kind` such as ResourceQuota, but found {str(own or item)[:70]!r}"
+            )
         else:
             yield item | {"kind": own}

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from walras.errors import InputError
-from walras.formats.tables import loose
+from walras.formats.tables import has_header, loose, parse_table
 from walras.operations.fields import SLURM_ACCOUNT
 from walras.schedulers.slurm.commands import parse_tres
 
@@ -23,9 +23,7 @@ _DUMP_LINE = re.compile(
 )
 # A colon parts the options, but not within quotes, nor between a GRES and its type.
 _DUMP_OPTION = re.compile(r""":(\w+)[+-]?=((?:'[^']*'|"[^"]*"|gres/[\w.-]+:[\w.-]+=|[^:])*)""", re.IGNORECASE)
-_HEADER = re.compile(
-    r"^(?=.*\baccount\b)(?=.*\b(?:grptres|cluster|share)\b)[\w|\"\t ]+$", re.I | re.MULTILINE
-)
+_UNDERLINE = re.compile(r"^-+ -+", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -33,13 +31,13 @@ class Association:
     cluster: str
     account: str
     user: str
-    parent: str | None  # None where the listing does not say
+    parent: str  # empty where the listing does not say
     limits: dict[str, int]  # GrpTRES, with memory in MiB
     other_limits: list[str]
 
 
 def is_associations(text: str) -> bool:
-    return bool(_DUMP_LINE.search(text) or _HEADER.search(text))
+    return bool(_DUMP_LINE.search(text)) or has_header(text, "grptres", "parentname", "def_qos")
 
 
 def parse_associations(text: str, path: str) -> list[Association]:
@@ -70,36 +68,27 @@ def _from_dump(text: str, path: str) -> list[Association]:
 
 
 def _from_listing(text: str, path: str) -> list[Association]:
-    lines = text.split("\n")
-    start = next((at for at, line in enumerate(lines) if _HEADER.match(line)), 0)
-    columns = _cells(lines[start])
-    if not {"account", "grptres"} <= set(map(loose, columns)):
-        raise InputError(f"{path}, line {start + 1}: expected Account and GrpTRES, parted by '|': {_ADVICE}")
+    """Without -P, sacctmgr cuts its values short."""
+    if _UNDERLINE.search(text) or not has_header(text, "grptres"):
+        raise InputError(f"{path} has no whole GrpTRES column: {_ADVICE}")
+    table = parse_table(text, path, "grptres")
+    columns = (
+        table.find("cluster"),
+        table.require("account"),
+        table.find("user"),
+        table.find("parentname", "parname"),
+    )
     associations = []
-    for number, line in enumerate(lines[start + 1 :], start=start + 2):
-        cells = _cells(line)
-        if not any(cells) or cells == columns or cells[0].startswith("#"):
-            continue
-        if len(cells) != len(columns):
-            raise InputError(f"{path}, line {number}: {len(cells)} values, but {len(columns)} columns")
-        row = dict(zip(columns, cells, strict=True))
-        names = {loose(column): cell.lower() for column, cell in row.items()}
-        parent = names.get("parentname", names.get("parname"))
-        where = f"{path}, line {number}"
+    for row in table.rows:
+        cluster, account, user, parent = (row.cells[column].lower() if column else "" for column in columns)
         associations.append(
-            _association(
-                names.get("cluster", ""), names["account"], names.get("user", ""), parent, row, where
-            )
+            _association(cluster, account, user, parent, row.cells, f"{path}, line {row.line}")
         )
     return associations
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip(' \t"') for cell in line.split("|")]
-
-
 def _association(
-    cluster: str, account: str, user: str, parent: str | None, options: dict[str, str], where: str
+    cluster: str, account: str, user: str, parent: str, options: dict[str, str], where: str
 ) -> Association:
     stated = next((value for key, value in options.items() if loose(key) == "grptres"), "")
     limits: dict[str, int] = {}
@@ -110,5 +99,7 @@ def _association(
         limits |= parsed
     if not SLURM_ACCOUNT.fullmatch(account) and limits and not user:
         raise InputError(f"{where}: Walras cannot set the limits of an account named {account[:70]!r}")
-    others = [key for key, value in options.items() if value and re.match("grp(?!tres$)|max", loose(key))]
+    others = [
+        key.lower() for key, value in options.items() if value and re.match("grp(?!tres$)|max", loose(key))
+    ]
     return Association(cluster, account, user, parent, limits, others)

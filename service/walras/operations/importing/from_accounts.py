@@ -68,14 +68,14 @@ def _tenants(draft: Draft, associations: list[Association]) -> list[Association]
         elif name not in parents and account.limits:
             for limit in [*(key for key in account.limits if not _is_carried(key)), *account.other_limits]:
                 draft.note("These limits are not carried over, and go on binding", limit)
-    if len(tenants) > 1 and any(accounts[name].parent is None for name in tenants):
+    if len(tenants) > 1 and not all(accounts[name].parent for name in tenants):
         draft.note("The list has no ParentName column, so no account is taken to be inside another")
     return [accounts[name] for name in sorted(tenants)]
 
 
 def _ancestors(name: str, accounts: dict[str, Association]) -> set[str]:
     found: set[str] = set()
-    while name in accounts and (name := accounts[name].parent or "") and name not in found:
+    while name in accounts and (name := accounts[name].parent) and name not in found:
         found.add(name)
     return found
 
