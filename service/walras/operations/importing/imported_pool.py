@@ -80,7 +80,7 @@ def _suit(draft: Draft, scheduler: str) -> None:
         draft.note("ResourceQuotas cannot tell these models apart, so enforcing them takes Kueue", *models)
     for name, settings in draft.resources.items():
         if name in models and len(models) > 1:
-            settings.setdefault("group", "gpu")
+            settings.setdefault("group", "any-gpu" if "gpu" in models else "gpu")
         if scheduler != "slurm":
             settings.pop("slurm_tres", None)
         elif name == "cpu":
