@@ -8,8 +8,8 @@ from walras.cli.output import add_output_option, show
 from walras.client.types import Json
 from walras.errors import InputError
 from walras.formats.display import aligned, listed
+from walras.operations.api_reads import listing
 from walras.operations.difference import changed_fields
-from walras.operations.queries import listing
 
 _PAGE = 200
 

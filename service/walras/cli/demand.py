@@ -6,7 +6,7 @@ from walras.cli.connection import add_pool_options, add_tenant_argument, connect
 from walras.cli.output import add_output_option, show
 from walras.errors import InputError
 from walras.formats.display import amounts_text
-from walras.operations.queries import read
+from walras.operations.api_reads import read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

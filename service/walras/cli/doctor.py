@@ -4,7 +4,7 @@ import argparse
 
 from walras.cli.connection import add_pool_options, connect
 from walras.cli.output import add_output_option, paragraph, show
-from walras.operations.queries import read
+from walras.operations.api_reads import read
 
 _LEAD = 10
 

@@ -4,7 +4,7 @@ import argparse
 
 from walras.cli.connection import add_pool_options, add_tenant_argument, connect, tenant_of
 from walras.cli.output import add_output_option, paragraph, show
-from walras.operations.queries import read
+from walras.operations.api_reads import read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -64,9 +64,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _tenants(client: Client, before: Snapshot, args: argparse.Namespace) -> None:
-    roster = read_tenants(read_table(args.file, *NAME_COLUMNS), before.resources, before.tenants, args.ignore)
-    mention("Columns not used", roster.unread_columns)
-    wanted, notes = with_exact_quotas(before, roster)
+    sheet = read_tenants(read_table(args.file, *NAME_COLUMNS), before.resources, before.tenants, args.ignore)
+    mention("Columns not used", sheet.unread_columns)
+    wanted, notes = with_exact_quotas(before, sheet)
     for note in notes:
         print(note)
     carry_out(client, plan(client, before, wanted), args)

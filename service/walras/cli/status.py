@@ -8,7 +8,7 @@ from walras.cli.connection import add_connection_options, add_name_option, compl
 from walras.cli.output import add_output_option, as_data
 from walras.client import Client, Unavailable
 from walras.errors import InputError
-from walras.operations.queries import read
+from walras.operations.api_reads import read
 from walras.operations.status import describe_allocations, describe_pool, describe_pools, read_status
 
 _ROWS = 50

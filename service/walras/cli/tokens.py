@@ -12,7 +12,7 @@ from walras.client.transport import decode
 from walras.errors import InputError
 from walras.formats.display import aligned
 from walras.formats.names import label_of
-from walras.operations.queries import listing
+from walras.operations.api_reads import listing
 
 _PATH = "/v1/tokens"
 _SCOPES = {"admin": (), "reader": ("pool",), "scheduler": ("pool",), "tenant": ("pool", "tenant")}

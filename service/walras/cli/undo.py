@@ -5,8 +5,8 @@ import argparse
 from walras.cli.changing import add_change_options, add_pruning_options, carry_out, hold_deletion, mention
 from walras.cli.connection import add_pool_options, connect
 from walras.cli.epoch import publish
+from walras.operations.api_reads import read
 from walras.operations.changes import existing_pool, plan, reversal
-from walras.operations.queries import read
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

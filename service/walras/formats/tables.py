@@ -108,12 +108,12 @@ class Row:
             raise self.error(f"{column} is {cell[:70]!r}: {error}") from None
 
 
-def read_table(path: Path | str, *landmarks: str) -> Table:
-    """The header is the line with a column named as one of `landmarks`; lines above it are a title."""
-    return parse_table(read_table_text(path, *landmarks), path, *landmarks)
+def read_table(path: Path | str, *key_columns: str) -> Table:
+    """The header is the line with a column named as one of `key_columns`; lines above it are a title."""
+    return parse_table(read_table_text(path, *key_columns), path, *key_columns)
 
 
-def read_table_text(path: Path | str, *landmarks: str) -> str:
+def read_table_text(path: Path | str, *key_columns: str) -> str:
     """A file's text. Of a workbook: the sheet with such a header, or the one named as in "a.xlsx#2026"."""
     file, mark, title = str(path).partition(".xlsx#")
     data = read_bytes(f"{file}.xlsx" if mark else path)
@@ -124,7 +124,7 @@ def read_table_text(path: Path | str, *landmarks: str) -> str:
     sheets = read_sheets(data, path)
     if mark and title not in sheets:
         raise InputError(f"{file}.xlsx has no sheet {title!r}; it has {', '.join(sheets)}")
-    fitting = [title] if mark else [name for name, text in sheets.items() if has_header(text, *landmarks)]
+    fitting = [title] if mark else [name for name, text in sheets.items() if has_header(text, *key_columns)]
     if len(fitting) > 1:
         raise InputError(
             f"{path} has several such sheets ({', '.join(fitting)}): choose one, as in '{path}#{fitting[0]}'"
@@ -132,13 +132,13 @@ def read_table_text(path: Path | str, *landmarks: str) -> str:
     return decode_text((sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")).encode(), path)
 
 
-def parse_table(text: str, path: Path | str, *landmarks: str) -> Table:
+def parse_table(text: str, path: Path | str, *key_columns: str) -> Table:
     if not text.strip():
         raise InputError(f"{path} is empty")
-    if (header := _header(text, landmarks)) is None:
+    if (header := _header(text, key_columns)) is None:
         number, found = next((n, line) for n, line in enumerate(io.StringIO(text), start=1) if line.strip())
         raise InputError(
-            f"{path}, line {number}: expected a header with a column named {_either(landmarks)}, "
+            f"{path}, line {number}: expected a header with a column named {_either(key_columns)}, "
             f"but found {found.strip()[:70]!r}"
         )
     header_line, delimiter = header
@@ -157,8 +157,8 @@ def parse_table(text: str, path: Path | str, *landmarks: str) -> Table:
     return table
 
 
-def has_header(text: str, *landmarks: str) -> bool:
-    return _header(text, landmarks) is not None
+def has_header(text: str, *key_columns: str) -> bool:
+    return _header(text, key_columns) is not None
 
 
 def loose(name: str) -> str:
@@ -166,9 +166,9 @@ def loose(name: str) -> str:
     return re.sub(r"[\s_()\[\]#-]", "", name.casefold())
 
 
-def _header(text: str, landmarks: tuple[str, ...]) -> tuple[int, str] | None:
+def _header(text: str, key_columns: tuple[str, ...]) -> tuple[int, str] | None:
     """Its line and its delimiter."""
-    wanted = {loose(name) for name in landmarks}
+    wanted = {loose(name) for name in key_columns}
     lines = list(islice(io.StringIO(text), _LINES_ABOVE_HEADER))
     # Spaces, as in kubectl's output, come last: in any other table they belong to the cells.
     for delimiters in (_DELIMITERS, " "):

@@ -11,7 +11,7 @@ from walras.client import Allocation, Client, Epoch
 from walras.client.types import Json
 from walras.formats.display import aligned, counted, listed, rounded
 from walras.formats.times import duration, overdue_by
-from walras.operations.queries import read
+from walras.operations.api_reads import read
 
 _STATES = ("silent", "guarded", "pinned", "unresponsive")
 _PAGE = 200

@@ -33,7 +33,7 @@ _CHOICES = {
 
 
 @dataclass(frozen=True)
-class Roster:
+class TenantSheet:
     """`quota_resources` have a column of their own name, which is read as `endowment`."""
 
     tenants: dict[str, Json]
@@ -49,7 +49,7 @@ class Roster:
 
 def read_tenants(
     table: Table, resources: Collection[str], present: Mapping[str, Json], ignored: Collection[str] = ()
-) -> Roster:
+) -> TenantSheet:
     """Each row laid over the `present` tenant. An empty cell is the default, a missing column no change."""
     name_column = table.require(*NAME_COLUMNS)
     skipped = {loose(column) for column in (name_column, *ignored, *TIME_COLUMNS)}
@@ -59,17 +59,17 @@ def read_tenants(
     places = _places(table, resources, skipped, quotas)
     names = spellings(table.rows, name_column)
     unread = [column for column in table.columns if column not in (name_column, *places.values())]
-    roster = Roster({}, {}, unread, list(quotas.values()), table.path)
+    sheet = TenantSheet({}, {}, unread, list(quotas.values()), table.path)
     for row in table.rows:
         name = tenant_name(names[row.text(name_column)], row)
-        if (line := roster.lines.setdefault(name, row.line)) != row.line:
+        if (line := sheet.lines.setdefault(name, row.line)) != row.line:
             raise row.error(f"the tenant {name} is already on line {line}: delete one")
         # The account x_lab cannot name a tenant, and Slurm would not know x-lab.
         account = row.text(name_column).lower()
         is_respelled = name not in present and account != name and SLURM_ACCOUNT.fullmatch(account)
-        roster.tenants[name] = {"slurm_account": account} if is_respelled else {}
-        roster.tenants[name] |= _configuration(row, places, present.get(name, {}))
-    return roster
+        sheet.tenants[name] = {"slurm_account": account} if is_respelled else {}
+        sheet.tenants[name] |= _configuration(row, places, present.get(name, {}))
+    return sheet
 
 
 def quota_name(column: str) -> str:

@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
-from walras.client import ApiError, Client, ClientError, Receipt, Report
+from walras.client import Client, ClientError, Receipt, Report
 from walras.client.calls import MAX_BATCH
 from walras.errors import InputError
 from walras.formats.display import listed
@@ -38,22 +38,16 @@ def reports_of(
 
 def post_reports(client: Client, pool: str, reports: Sequence[Report]) -> Receipt:
     total = Receipt(accepted=0, duplicates=0)
-    start, size = 0, min(len(reports), MAX_BATCH)
-    while start < len(reports):
+    for start in range(0, len(reports), MAX_BATCH):
         try:
-            receipt = client.report_many(pool, reports[start : start + size])
+            receipt = client.report_many(pool, reports[start : start + MAX_BATCH])
         except ClientError as error:
-            # A proxy may take less than the service does: nginx stops at 1 MB unless it is told otherwise.
-            if isinstance(error, ApiError) and error.status == 413 and size > 1:
-                size //= 2
-                continue
             if not start:
                 raise
             raise ClientError(
                 f"{error}. The first {start:,} of {len(reports):,} measurements are stored: "
                 "run the command again to add the rest; none will count twice"
             ) from error
-        start += size
         total["accepted"] += receipt["accepted"]
         total["duplicates"] += receipt["duplicates"]
     return total

@@ -22,10 +22,10 @@ def add_rows(draft: Draft, table: Table, ignored: Collection[str]) -> None:
         raise table.error(
             "no column gives a quota: name one cpu, memory_gib, gpu, or a GPU model such as a100"
         )
-    roster = read_tenants(table, draft.resources, {}, ignored)
-    if roster.unread_columns:
-        draft.note("These columns are not used", *roster.unread_columns)
-    for name, settings in roster.tenants.items():
+    sheet = read_tenants(table, draft.resources, {}, ignored)
+    if sheet.unread_columns:
+        draft.note("These columns are not used", *sheet.unread_columns)
+    for name, settings in sheet.tenants.items():
         if draft.excludes(name):
             continue
         stated = settings.pop("endowment", {})

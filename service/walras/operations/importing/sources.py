@@ -16,7 +16,7 @@ from walras.schedulers.errors import Absent, Refused
 from walras.schedulers.exports.cluster_queues import API_VERSION
 from walras.schedulers.slurm import commands
 
-_LANDMARKS = tuple(dict.fromkeys((*tenant_table.NAME_COLUMNS, *node_table.LANDMARKS)))
+_KEY_COLUMNS = tuple(dict.fromkeys((*tenant_table.NAME_COLUMNS, *node_table.KEY_COLUMNS)))
 _ADVICE = (
     "Walras reads `kubectl get ... -o json` or `-o yaml`, `sacctmgr dump`, `sacctmgr -P show assoc` and "
     "`sinfo -N` with their headers, and tables of quotas or nodes"
@@ -41,7 +41,7 @@ class Sources:
 def read_files(paths: Sequence[str]) -> Sources:
     sources = Sources()
     for path in dict.fromkeys(paths):
-        text = read_table_text(path, *_LANDMARKS)
+        text = read_table_text(path, *_KEY_COLUMNS)
         if is_kubectl_output(text):
             sources.objects += parse_objects(text, path)
         elif sinfo.is_sinfo(text):
@@ -79,8 +79,8 @@ def read_slurm(cluster: str) -> Sources:
 
 
 def _table(text: str, path: str) -> Table:
-    if not text.strip() or has_header(text, *_LANDMARKS):
-        return parse_table(text, path, *_LANDMARKS)
+    if not text.strip() or has_header(text, *_KEY_COLUMNS):
+        return parse_table(text, path, *_KEY_COLUMNS)
     raise InputError(
         f"{path} starts with {text.strip().splitlines()[0][:70]!r}, a form that is not known. {_ADVICE}"
     )

@@ -11,7 +11,7 @@ from walras.operations.nodes.inventory import ANY_GPU, RESOURCE_COLUMNS, Node, c
 _NAME = ("node", "name", "node_name", "hostname", "host")
 _MODEL = ("gpu_model", "gpu_type", "model")
 _COUNT = ("count", "nodes")
-LANDMARKS = (*_NAME, *RESOURCE_COLUMNS)
+KEY_COLUMNS = (*_NAME, *RESOURCE_COLUMNS)
 
 
 def is_node_table(table: Table) -> bool:
