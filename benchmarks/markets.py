@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
+from walras.market.groups import Groups
 from walras.market.types import Market
 from walras.market.utilities import Family, Utilities
 
 FAMILIES = ("linear", "ces", "complements", "cobb_douglas", "amdahl", "learned", "mixed")
-FEATURES = ("minimums", "limits", "zero_theta", "zero_endowments", "silent", "units")
+FEATURES = ("minimums", "limits", "zero_theta", "zero_endowments", "silent", "units", "groups")
 
 
 def random_utilities(rng: np.random.Generator, family: str, n: int, m: int, unit: Floats) -> Utilities:
@@ -35,6 +36,9 @@ def random_market(
 ) -> Market:
     """Theta is log-normal and endowments are Dirichlet. A fair share is about one unit."""
     unit = 10 ** rng.uniform(-3, 12, m) if "units" in features else np.ones(m)
+    members = random_members(rng, m) if "groups" in features else np.zeros((0, m), bool)
+    for group in members:
+        unit[group] = unit[group][0]
     utilities = random_utilities(rng, family, n, m, unit)
     endowment = rng.dirichlet(np.ones(n), m).T * n * unit
     minimum, limit = np.zeros((n, m)), np.full((n, m), np.inf)
@@ -53,8 +57,21 @@ def random_market(
         limit = np.where(some(n, m) | some(n, 1), caps, np.inf)
     limit = np.where(endowment.any(axis=0), limit, 0.0)
     useless = some(n, m) & ("zero_theta" in features)
+    minimum, groups = np.minimum(minimum, limit), None
+    if len(members):
+        caps = rng.uniform(0, rng.choice([1, 2, 4]), (n, len(members))) * (members @ unit)
+        caps *= rng.random(caps.shape) > 0.1
+        groups = Groups(members, np.where(rng.random(caps.shape) < rng.choice([0.3, 0.7, 1]), caps, np.inf))
+        minimum, useless = groups.fitted(minimum), useless | (groups.spread(groups.limit, 1.0) == 0)
     utilities = utilities.restricted_to((limit > 0) & ~useless)
-    return Market(utilities, np.ascontiguousarray(endowment), np.minimum(minimum, limit), limit)
+    return Market(utilities, np.ascontiguousarray(endowment), minimum, limit, groups)
+
+
+def random_members(rng: np.random.Generator, m: int) -> Mask:
+    """One to three groups, of which the first has two members or more."""
+    group = rng.integers(-int(rng.integers(2)), rng.integers(1, 4), m)
+    group[rng.choice(m, 2, replace=False)] = 0
+    return np.unique(group[group >= 0])[:, None] == group
 
 
 def any_market(seed: int, max_tenants: int = 300) -> tuple[str, tuple[str, ...], Market]:

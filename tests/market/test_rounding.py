@@ -3,6 +3,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from walras.market.groups import Groups
 from walras.market.rounding import TENURE, round_down, round_in_turns
 
 
@@ -48,3 +49,16 @@ def test_changing_shares_are_right_over_time(seed):
     assert (history[..., :2] % step[:2] == 0).all()
     assert (np.abs(history - shares) <= step).all()
     assert (np.abs((history - shares).cumsum(axis=0)) <= 2 * TENURE * step).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_sum_of_a_group_is_rounded_as_well_as_its_members(seed):
+    rng = np.random.default_rng(seed)
+    jobs = rng.integers(1, 6, (10, 1))
+    shares = rng.dirichlet(np.ones(3), 10) * jobs
+    groups, capacity = Groups(np.ones((1, 3), bool), jobs * 1.0), np.ceil(shares.sum(axis=0))
+    held = remainder = np.zeros_like(shares)
+    for _ in range(40):
+        held, remainder = round_in_turns(shares, np.ones(3), capacity, held, remainder, groups)
+        assert (held.sum(axis=0) <= capacity).all() and (np.abs(held - shares) < 1).all()
+        assert held.sum(axis=1).tolist() == jobs[:, 0].tolist()

@@ -16,9 +16,9 @@ def pool_of(*capacity, step=0.0, unit=1.0, **settings):
     )
 
 
-def tenants_of(n, m, **columns):
+def tenants_of(n, m, groups=0, **columns):
     """Tenants with the given columns, broadcast. With `theta` and no `family`, they are linear."""
-    tenants = Tenants.default(tuple(f"t{i:03}" for i in range(n)), m)
+    tenants = Tenants.default(tuple(f"t{i:03}" for i in range(n)), m, groups)
     if "theta" in columns:
         columns.setdefault("family", Family.LINEAR)
     return changed(tenants, **columns)

@@ -44,7 +44,7 @@ def _bounds_changed(tenants: Tenants, terms: Terms, previous: Previous) -> Mask:
     changed = (limit_matters & (terms.limit != previous.limit)) | (
         minimum_matters & (terms.minimum != previous.minimum)
     )
-    return changed.any(axis=1) | (tenants.pinned & ~previous.pinned)
+    return changed.any(axis=1) | terms.groups.exceeded(previous.shares) | (tenants.pinned & ~previous.pinned)
 
 
 def _assured(tenants: Tenants, terms: Terms, previous: Previous, market: Market) -> Floats:

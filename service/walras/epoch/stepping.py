@@ -8,6 +8,7 @@ import numpy as np
 from walras.arrays import Floats, Ints
 from walras.epoch.beliefs import beliefs_of
 from walras.epoch.carry import Previous, previous_of, state_after
+from walras.epoch.lending import preference_of, with_guarantees
 from walras.epoch.memory import learner_of
 from walras.epoch.pacing import paced
 from walras.epoch.terms import Terms, terms_of
@@ -45,6 +46,9 @@ def step(
     previous = previous_of(pool, tenants, terms, state)
     proposal, memory = beliefs_of(pool, tenants, terms, state, previous.shares, reports, history)
     market = _market(tenants, terms, proposal)
+    preference = preference_of(market.utilities, terms)
+    if pool.lending == "scheduler":
+        market = with_guarantees(pool, tenants, terms, market, preference)
     outcome = _outcome(pool, terms, proposal, market, solver)
 
     shares = outcome.equilibrium
@@ -85,7 +89,7 @@ def step(
         balance=np.zeros(len(amounts)),
         load=_means(reports.tenant, reports.load, len(tenants.names)),
         usage=tenants.usage,
-        preference=np.full(amounts.shape, np.nan),
+        preference=preference,
         unresponsive=np.zeros(len(amounts), bool),
         proposed=proposed,
     )
@@ -106,6 +110,7 @@ def _market(tenants: Tenants, terms: Terms, proposal: Proposal) -> Market:
         terms.entitlement,
         minimum=np.where(pinned, terms.own_quota, floor),
         limit=np.where(pinned, terms.own_quota, terms.limit),
+        groups=terms.groups,
     )
 
 
@@ -132,14 +137,21 @@ def _opening_within_bounds(opening: Floats, tenants: Tenants, terms: Terms, mark
     """Minimums and pins come first; the opening phase hands out the rest."""
     kept = np.where(tenants.pinned[:, None], terms.own_quota, terms.minimum)
     free = np.maximum(terms.capacity - kept.sum(axis=0), 0) / np.where(terms.capacity > 0, terms.capacity, 1)
-    return np.minimum(kept + opening * free, market.limit)
+    return terms.groups.fitted(np.minimum(kept + opening * free, market.limit), kept)
 
 
 def _published(pool: Pool, terms: Terms, previous: Previous, shares: Floats) -> tuple[Floats, Floats, Floats]:
     """The shares within the capacity to the last digit, the same in whole steps, and what rounding owes."""
     shares = shares.copy()
     trim_to_capacity(shares, np.where(pool.step > 0, np.inf, terms.capacity), terms.minimum, terms.limit)
-    return shares, *round_in_turns(shares, pool.step, terms.capacity, previous.amounts, previous.remainder)
+    return shares, *round_in_turns(
+        shares,
+        pool.step,
+        terms.capacity,
+        previous.amounts,
+        previous.remainder,
+        terms.groups if pool.groups else None,
+    )
 
 
 def _means(rows: Ints, values: Floats, tenants: int) -> Floats:

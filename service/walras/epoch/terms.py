@@ -7,6 +7,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.epoch.types import Pool, Tenants
 from walras.market.entitlements import entitlements, shortfall
+from walras.market.groups import Groups
 from walras.market.rounding import round_down
 
 
@@ -15,8 +16,9 @@ class Terms:
     capacity: Floats  # (m,)
     entitlement: Floats  # (n, m)
     minimum: Floats  # (n, m)
-    limit: Floats  # (n, m), the lesser of limit and demand; a paused pool ignores demand
-    own_quota: Floats  # (n, m), the entitlement within the limit
+    limit: Floats  # (n, m), the lesser of limit and demand, where demand caps quotas
+    groups: Groups  # the same for the sum of each group
+    own_quota: Floats  # (n, m), the entitlement within the limits
     warnings: tuple[str, ...]
 
     @property
@@ -27,7 +29,11 @@ class Terms:
 
 def terms_of(pool: Pool, tenants: Tenants) -> Terms:
     capacity = round_down(pool.capacity, pool.step)
-    limit = round_down(tenants.limit if pool.paused else np.minimum(tenants.limit, tenants.demand), pool.step)
+    limit, group_limit = tenants.limit, tenants.group_limit
+    if pool.lending == "market" and not pool.paused:
+        limit, group_limit = np.minimum(limit, tenants.demand), np.minimum(group_limit, tenants.group_demand)
+    groups = groups_of(pool, group_limit)
+    limit = round_down(np.minimum(limit, groups.spread(groups.limit, np.inf)), pool.step)
     entitlement, minimum = entitlements(capacity, tenants.weight, tenants.endowment, tenants.minimum)
     missing = shortfall(capacity, tenants.endowment, tenants.minimum)
     warnings = tuple(
@@ -35,5 +41,16 @@ def terms_of(pool: Pool, tenants: Tenants) -> Terms:
         f"{missing[j]:.15g}; minimums are served first, and what does not fit shrinks in proportion"
         for j in np.flatnonzero(missing)
     )
-    own_quota = np.minimum(entitlement, limit)
-    return Terms(capacity, entitlement, np.minimum(minimum, limit), limit, own_quota, warnings)
+    minimum = groups.fitted(np.minimum(minimum, limit))
+    own_quota = groups.fitted(np.minimum(entitlement, limit), minimum)
+    return Terms(capacity, entitlement, minimum, limit, groups, own_quota, warnings)
+
+
+def groups_of(pool: Pool, limit: Floats) -> Groups:
+    """The pool's groups with these limits (n, groups), rounded down where the members have one step."""
+    members, step = np.zeros((len(pool.groups), len(pool.resources)), bool), np.zeros(len(pool.groups))
+    for g, columns in enumerate(pool.groups):
+        members[g, list(columns)] = True
+        steps = set(pool.step[members[g]].tolist())
+        step[g] = steps.pop() if len(steps) == 1 else 0.0
+    return Groups(members, round_down(limit, step))

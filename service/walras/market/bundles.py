@@ -5,7 +5,7 @@ from math import inf, log, log1p
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.buying import (
+from walras.market.buyers import (
     BASE,
     CURVATURE,
     EXPONENT_RANGE,
@@ -14,39 +14,74 @@ from walras.market.buying import (
     TOP,
     Buyers,
     Quote,
-    buy,
+    Rationing,
 )
+from walras.market.buying import buy
+from walras.market.groups import Groups
 from walras.market.kernel import dense, lean_kernel
+from walras.market.rationing import satiate
 from walras.market.tolerances import FINEST_SMOOTHING
 from walras.market.utilities import Utilities
 
 _BLOCK = 8192  # amounts at a time, so that the curves stay in the processor's cache
+_LOG_FREE = -400.0  # the log price that stands for 0, where a free resource competes for room in a group
 
 
 def best_bundles(
-    utilities: Utilities, prices: Floats, budgets: Floats, minimum: Floats, limit: Floats
+    utilities: Utilities,
+    prices: Floats,
+    budgets: Floats,
+    minimum: Floats,
+    limit: Floats,
+    groups: Groups | None = None,
 ) -> Floats:
     """Each tenant's best bundle (n, m) within its budget and bounds.
 
-    A useful resource at price 0 is taken to the limit, which may be infinite. A useless one stays at the
-    minimum, and so does every priced one for a tenant that cannot afford more.
+    A useful resource at price 0 is taken as far as the limits allow, which may be without end. A useless one
+    stays at the minimum, and so does every priced one for a tenant that cannot afford more.
     """
-    n, m = minimum.shape
-    priced = prices > 0
+    priced, useful = prices > 0, utilities.theta > 0
     measure = 1 / np.where(priced, prices, 1.0)  # amounts are counted in money, so every price is 1
-    quote = Quote(np.ones(m), np.zeros(m), np.zeros(m))
     spare = budgets - minimum @ prices
     typical = np.where(spare > 0, spare, 1.0)
-    tables = utility_tables(utilities, minimum, limit)
+    if not (groups and groups.limited):
+        tables = utility_tables(utilities, minimum, limit)
+        bundles = _bought(tables, None, priced, measure, np.zeros(len(prices)), typical, spare)
+        return bundles if priced.all() else np.where(~priced & useful, limit, bundles)
+
+    limit = groups.implied_limit(minimum, limit, useful)
+    rationed = groups.spread(groups.binding_room(minimum, limit), inf) < inf
+    chosen = np.where(priced, (spare > 0)[:, None], rationed)
+    measure = np.where(priced, measure, np.where(rationed, limit, 0.0).max(axis=0) + np.finfo(float).tiny)
+    tables = utility_tables(utilities, minimum, np.where(chosen, limit, minimum))
+    log_prices = np.where(priced, 0.0, _LOG_FREE)
+    scale = np.where((rationed & ~priced).any(axis=1), np.maximum(typical, 1.0), typical)
+    bundles = _bought(tables, groups, np.ones(len(prices), bool), measure, log_prices, scale, typical)
+    return np.where(~priced & ~rationed & useful, limit, bundles)
+
+
+def _bought(
+    tables: tuple[Floats, ...],
+    groups: Groups | None,
+    on_sale: Mask,
+    measure: Floats,
+    log_prices: Floats,
+    typical: Floats,
+    budgets: Floats,
+) -> Floats:
+    n, m = tables[0].shape
+    quote = Quote(np.exp(log_prices), log_prices, np.zeros(m))
     bundles = np.empty((n, m))
-    block = max(_BLOCK // max(m, 1), 1)
+    block = n if groups else max(_BLOCK // max(m, 1), 1)
     for start in range(0, n, block):
         rows = slice(start, start + block)
         part, bought = tuple(table[rows] for table in tables) if n > block else tables, bundles[rows]
-        buyers = describe_buyers(part, priced, measure, typical[rows])
-        buy(buyers, quote, spare[rows], FINEST_SMOOTHING, bought, np.empty(bought.shape))
+        buyers = describe_buyers(part, groups, on_sale, measure, typical[rows])
+        if groups:
+            satiate(buyers, quote, FINEST_SMOOTHING)
+        buy(buyers, quote, budgets[rows], FINEST_SMOOTHING, bought, np.empty(bought.shape))
         to_amounts(bought, buyers.curves, measure, *part[-2:])
-    return bundles if priced.all() else np.where(~priced & (utilities.theta > 0), limit, bundles)
+    return bundles
 
 
 def utility_tables(utilities: Utilities, minimum: Floats, limit: Floats) -> tuple[Floats, ...]:
@@ -56,11 +91,38 @@ def utility_tables(utilities: Utilities, minimum: Floats, limit: Floats) -> tupl
     )
 
 
-def describe_buyers(tables: tuple[Floats, ...], on_sale: Mask, measure: Floats, typical: Floats) -> Buyers:
-    """Curves for the resources `on_sale`, with amounts counted in multiples of `measure` (m,)."""
+def describe_buyers(
+    tables: tuple[Floats, ...], groups: Groups | None, on_sale: Mask, measure: Floats, typical: Floats
+) -> Buyers:
+    """Curves for the resources `on_sale`, with amounts counted in multiples of `measure` (m,).
+
+    With groups, the limit in `tables` is the one that they imply.
+    """
     n, m = tables[0].shape
+    group, room = np.full(m, -1), np.empty((0, 0))
+    if groups:
+        minimum, limit = tables[-2:]
+        group[groups.members.nonzero()[1]] = groups.members.nonzero()[0]
+        room = groups.binding_room(minimum, limit)
+        # A member's limit moves out of the way of its group's, since two kinks in one place stall a search.
+        room_for = groups.spread(room, inf)
+        tables = (*tables[:-1], np.where(limit >= minimum + room_for, minimum + 2 * room_for, limit))
+    rationed, g = room.shape
+    rationing = Rationing(
+        group=group,
+        weight=measure,
+        log_weight=np.log(measure),
+        room=room,
+        level=np.full(rationed, np.nan),
+        rent=np.full((rationed, g), -inf),
+        full=np.zeros(rationed, bool),
+        slope=np.empty(rationed),
+        coupling=np.empty((rationed, m)),
+        work=np.empty((2, g)),
+    )
+    warm_start = np.empty(n, np.int64), np.zeros(n)
     buyers = Buyers(
-        np.empty((n, 5, m)), typical, np.empty(n), np.empty(n, np.int64), np.zeros(n), np.zeros((4, m))
+        np.empty((n, 5, m)), typical, np.empty(n), *warm_start, np.empty((n, m)), np.zeros((6, m)), rationing
     )
     _describe(buyers, tables, on_sale, measure)
     return buyers
@@ -88,7 +150,7 @@ def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure
                     top = min(top, log1p(room / base) if base > 0 else log(room) - log_typical)
                 least, most = min(least, -1.0 if base > 0 else curvature), max(most, curvature)
             curves[i, MARGINAL, j], curves[i, CURVATURE, j], curves[i, BASE, j] = marginal, curvature, base
-            curves[i, ROOM, j], curves[i, TOP, j] = room, top
+            curves[i, ROOM, j], curves[i, TOP, j], buyers.satiation[i, j] = room, top, room
         buyers.curvature[i], buyers.anchor[i] = (most if least == most else -1.0), -1
 
 

@@ -10,62 +10,60 @@ under the bend, which makes demand continuous and costs the tenant about that sh
 """
 
 from math import exp, expm1, inf, log, log1p
-from typing import NamedTuple
 
-from walras.arrays import Floats, Ints
+from walras.arrays import Floats
+from walras.market.buyers import (
+    BASE,
+    BEND,
+    BOUGHT,
+    CURVATURE,
+    EXPONENT_RANGE,
+    GAP,
+    MARGINAL,
+    RATE,
+    ROOM,
+    TOP,
+    Buyers,
+    Quote,
+)
 from walras.market.kernel import lean_kernel, subroutine
+from walras.market.rationing import overfills, search_rationed
 from walras.market.tolerances import BUDGET_SPENT, LINEARISABLE
 
-EXPONENT_RANGE = 400.0  # beyond it an exponential counts as 0, or as all that could be wanted
-_LINEAR_RANGE = 36.0  # the same for linear curves, where a crumb is worth only a crumb
+_LINEAR_RANGE = 36.0  # as EXPONENT_RANGE, for linear curves, where a crumb is worth only a crumb
 _MAX_PASSES = 300
-
-# The layers of `Buyers.curves`.
-MARGINAL = 0  # the log marginal value at the minimum, or at `typical` where base is 0
-CURVATURE = 1
-BASE = 2  # minimum + shift; 0 for a linear curve
-ROOM = 3  # limit - minimum; 0 where the resource is of no use or not on sale
-TOP = 4  # the exponent at which the room is used up
-
-# The layers of `Buyers.work`, which describe the tenant in hand.
-GAP = 0  # marginal - log price, relative to the anchor's
-BEND = 1
-BOUGHT = 2
-RATE = 3  # how fast the purchase falls as the level rises; 0 at a bound
-
-
-class Buyers(NamedTuple):
-    curves: Floats  # (n, 5, m)
-    typical: Floats  # (n,), the order of magnitude of a purchase
-    curvature: Floats  # (n,), if all of a tenant's curves have the same and no base; otherwise -1
-    anchor: Ints  # (n,), the resource that last absorbed a change of budget, or -1; a warm start
-    exponent: Floats  # (n,), and the exponent that it had
-    work: Floats  # (4, m)
-
-
-class Quote(NamedTuple):
-    """Log prices come in two parts, since a near-tie turns on more digits than one float holds."""
-
-    prices: Floats  # (m,), in proportion to exp(coarse + fine); 0 for what is not on sale
-    coarse: Floats  # (m,)
-    fine: Floats  # (m,)
 
 
 @lean_kernel
 def buy(
     buyers: Buyers, quote: Quote, budgets: Floats, smoothing: float, bought: Floats, rates: Floats
 ) -> None:
-    """Fill `bought` and `rates`, both (n, m)."""
+    """Fill `bought` and `rates`, both (n, m). With groups, `satiate` must have seen this smoothing."""
+    rationing, m = buyers.rationing, bought.shape[1]
+    rationed = len(rationing.room) > 0
     for i in range(len(budgets)):
-        for j in range(bought.shape[1]):
+        full_cost = 0.0
+        for j in range(m):
             bought[i, j] = rates[i, j] = 0.0
+            full_cost += quote.prices[j] * buyers.satiation[i, j]
+        was_full = rationed and rationing.full[i]
+        if rationed:
+            rationing.full[i] = False
         if budgets[i] <= 0:
             continue
-        if not (
+        if full_cost <= budgets[i]:
+            for j in range(m):
+                bought[i, j] = buyers.satiation[i, j]
+            continue
+        if not was_full and not (
             buyers.curvature[i] >= 0 and _split_budget(buyers, i, quote, budgets[i], smoothing, bought, rates)
         ):
             _search_level(buyers, i, quote, budgets[i], smoothing)
-            for j in range(bought.shape[1]):
+            for j in range(m):
+                bought[i, j], rates[i, j] = buyers.work[BOUGHT, j], buyers.work[RATE, j]
+        if was_full or (rationed and overfills(rationing, i, bought[i])):
+            search_rationed(buyers, i, quote, budgets[i], smoothing)
+            for j in range(m):
                 bought[i, j], rates[i, j] = buyers.work[BOUGHT, j], buyers.work[RATE, j]
 
 
@@ -105,16 +103,13 @@ def _split_budget(
 def _search_level(buyers: Buyers, i: int, quote: Quote, budget: float, smoothing: float) -> None:
     """Newton's method on log spending, within a bracket, and across flat stretches to the next kink."""
     curves, work, typical, prices = buyers.curves[i], buyers.work, buyers.typical[i], quote.prices
-    anchor, full_cost = buyers.anchor[i], 0.0
+    anchor = buyers.anchor[i]
     for j in range(len(prices)):
         work[GAP, j] = curves[MARGINAL, j] - quote.coarse[j]
         work[BEND, j] = max(curves[CURVATURE, j], smoothing * (1 + curves[BASE, j] / typical))
         work[BOUGHT, j], work[RATE, j] = curves[ROOM, j], 0.0
-        full_cost += prices[j] * curves[ROOM, j]
         if buyers.anchor[i] < 0 and (anchor < 0 or work[GAP, j] > work[GAP, anchor]):
             anchor = j
-    if full_cost <= budget:
-        return
     origin = work[GAP, anchor]
     for j in range(len(prices)):
         work[GAP, j] = (work[GAP, j] - origin) - (quote.fine[j] - quote.fine[anchor])

@@ -25,6 +25,8 @@ def certify(
     """Raises SolverError, naming the condition, unless the answer is an equilibrium."""
     if not ((allocation >= market.minimum).all() and (allocation <= market.limit).all()):
         raise SolverError("an amount lies outside its bounds")
+    if market.groups and market.groups.exceeded(allocation).any():
+        raise SolverError("a sum lies above the limit on its group")
     capacity = column_sums(market.endowment)
     excess = (column_sums(allocation) - capacity) / np.where(capacity > 0, capacity, 1.0)
     max_excess = float(excess.max(initial=0.0))
@@ -54,7 +56,7 @@ def _max_regret(
     # Nobody can hold a resource that the others' minimums use up, at any price.
     locked = column_sums(market.endowment - market.minimum) <= ROUNDING * capacity
     limit = np.where(locked & (market.minimum == 0), 0.0, market.limit) if locked.any() else market.limit
-    best = best_bundles(utilities, prices, budgets * (1 - ROUNDING), market.minimum, limit)
+    best = best_bundles(utilities, prices, budgets * (1 - ROUNDING), market.minimum, limit, market.groups)
     theta = np.where(limit > 0, utilities.theta, 0.0)
     power, shift, unit = dense(utilities.power), dense(utilities.shift), dense(utilities.unit)
     ces_link = np.array(utilities.ces_link, bool)

@@ -16,6 +16,7 @@ def has_closed_form(market: Market) -> bool:
     return bool(
         power.size >= _MIN_AMOUNTS
         and power.min() == power.max() <= _MAX_RHO
+        and not market.groups
         and market.limit.min() == np.inf
         and market.minimum.max() == market.utilities.shift.max() == 0
     )

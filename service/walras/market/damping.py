@@ -3,6 +3,7 @@
 import numpy as np
 
 from walras.arrays import Floats, Mask
+from walras.market.groups import Groups
 from walras.market.types import Market
 
 # Settling one tenant can unsettle its trading partners. After this many rounds, everyone moves at once.
@@ -31,12 +32,13 @@ def settle(market: Market, held: Floats, equilibrium: Floats, urgent: Mask, assu
 
     `urgent` tenants get their equilibrium bundles, and the others what they `held`, within the market's
     bounds and adjusted until the totals are the equilibrium's. Any tenant whose utility this leaves under
-    `assured` (n,) becomes urgent too.
+    `assured` (n,), or above the limit on a group, becomes urgent too.
     """
-    start = np.clip(held, market.minimum, market.limit)
+    groups = market.groups or Groups.none(*held.shape)
+    start = groups.fitted(np.clip(held, market.minimum, market.limit), market.minimum)
     for _ in range(SETTLING_ROUNDS):
         settled = _with_totals_of(equilibrium, np.where(urgent[:, None], equilibrium, start))
-        harmed = ~urgent & (market.utilities.utility(settled) < assured)
+        harmed = ~urgent & ((market.utilities.utility(settled) < assured) | groups.exceeded(settled))
         if not harmed.any():
             return settled
         urgent = urgent | harmed

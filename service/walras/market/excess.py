@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from walras.arrays import Floats, Ints
-from walras.market.buying import BASE, CURVATURE, MARGINAL, ROOM, Buyers, Quote, buy
+from walras.market.buyers import BASE, CURVATURE, MARGINAL, Buyers, Quote, Rationing
+from walras.market.buying import buy
 from walras.market.kernel import inlined, lean_kernel, subroutine
-from walras.market.tolerances import PRICE_FLOOR
+from walras.market.tolerances import NEARLY_CLEARED, PRICE_FLOOR
 
 _SOFTENING = 1e-2  # added to demand and supply, so that the log of no demand is finite
 
@@ -19,6 +20,8 @@ class Economy(NamedTuple):
     size: Floats  # (n,), each tenant's part of the dividend; the sum is 1
     traded: Ints  # the resources on sale
     price_floor: float = PRICE_FLOOR  # a floor under every price, as a share of the highest
+    nearly_cleared: float = NEARLY_CLEARED  # the residual at which a search that has stalled may end
+    leeway: float = 0.0  # the residual that an early step may leave, even if the last one was smaller
 
 
 class Point(NamedTuple):
@@ -90,7 +93,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
 
     Fills `budgets`, and `slope` with the dividend's derivative by each price.
     """
-    curves, tradable, size = economy.buyers.curves, economy.tradable, economy.size
+    satiation, tradable, size = economy.buyers.satiation, economy.tradable, economy.size
     n, m = tradable.shape
     dividend = 0.0
     for j in range(m):
@@ -105,7 +108,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
             income = full_cost = 0.0
             for j in range(m):
                 income += prices[j] * tradable[i, j]
-                full_cost += prices[j] * curves[i, ROOM, j]
+                full_cost += prices[j] * satiation[i, j]
             budgets[i] = (1 - tax) * income + dividend * size[i]
             if budgets[i] < full_cost:
                 unsated += size[i]
@@ -113,7 +116,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
             sated = True
             unspent += (1 - tax) * income - full_cost
             for j in range(m):
-                slope[j] += (1 - tax) * tradable[i, j] - curves[i, ROOM, j]
+                slope[j] += (1 - tax) * tradable[i, j] - satiation[i, j]
         if not (sated and unsated > 0 and unspent / unsated > dividend):
             break
         dividend = unspent / unsated
@@ -126,7 +129,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
 def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) -> None:
     """From the purchases to the excess demand and its Jacobian."""
     prices, bought, rates = point.quote.prices, point.bought, point.rates
-    excess, jacobian = point.excess, point.jacobian
+    excess, jacobian, rationing = point.excess, point.jacobian, economy.buyers.rationing
     n, m = bought.shape
     freed = point.work[1]  # the money that a rise of each log price sends to the other resources
     for j in range(m):
@@ -140,8 +143,11 @@ def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) 
             slope += prices[k] * rates[i, k]
             income = (1 - tax) * economy.tradable[i, k] + size * dividend_slope[k]
             freed[k] = prices[k] * (rates[i, k] - bought[i, k] + income)
+        if len(rationing.full) and rationing.full[i]:
+            slope = rationing.slope[i]
+            _add_substitution(rationing, i, prices, jacobian)
         for j in range(m):
-            if rates[i, j] > 0 and slope > 0:
+            if rates[i, j] != 0 and slope > 0:
                 share = rates[i, j] / slope
                 for k in range(m):
                     jacobian[j, k] += share * freed[k]
@@ -155,3 +161,12 @@ def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) 
             jacobian[j, k] /= demand
             diagonal -= jacobian[j, k]
         jacobian[j, j] = diagonal
+
+
+@subroutine
+def _add_substitution(rationing: Rationing, i: int, prices: Floats, jacobian: Floats) -> None:
+    """In a full group, the room that a dearer member gives up goes to the others."""
+    for j in range(len(prices)):
+        for k in range(len(prices)):
+            if rationing.group[j] == rationing.group[k]:
+                jacobian[j, k] += rationing.coupling[i, j] * (rationing.coupling[i, k] * prices[k])

@@ -63,7 +63,7 @@ def responses(market: Market, every: int = 1) -> Iterator[tuple[Floats, Floats]]
 
 def _fixed_budgets(market: Market, capacity: Floats) -> Floats:
     """Each tenant's share of the pool, which is its budget at any prices."""
-    if market.minimum.any() or np.isfinite(market.limit).any():
+    if market.minimum.any() or np.isfinite(market.limit).any() or market.groups:
         raise SolverError("proportional response cannot keep to minimums or limits")
     if not (capacity.all() and market.utilities.theta.any(axis=1).all()):
         raise SolverError("proportional response needs some of every resource, and a use for every budget")

@@ -1,17 +1,18 @@
 """Newton's method on log prices, following the equilibrium as the smoothing goes to zero."""
 
-from math import inf
+from math import expm1, inf, log1p
 
 import numpy as np
 
 from walras.arrays import Floats, Ints
-from walras.market.buying import BASE, CURVATURE, ROOM, Buyers, Quote
+from walras.market.buyers import BASE, CURVATURE, GRID, ROOM, Buyers, Quote
 from walras.market.excess import Economy, Point, evaluate
 from walras.market.kernel import inlined, lean_kernel, subroutine
-from walras.market.tolerances import CLEARED, FINEST_SMOOTHING, NEARLY_CLEARED, PRICE_FLOOR, ROUNDING
+from walras.market.rationing import satiate
+from walras.market.tolerances import CLEARED, FINEST_SMOOTHING
 
-_GRID = 2.0**26  # coarse log prices are multiples of its inverse
 _MAX_CUTS = 8  # after so many the step is taken anyway, to get past a kink
+_LEEWAY_DECAY = 0.9  # by each evaluation, so that a search cannot cycle
 
 
 @lean_kernel
@@ -25,10 +26,11 @@ def follow_path(
     quote, m = point.quote, len(point.excess)
     step, reached, trend = point.work[-1], point.work[-2], point.work[-3]
     harmless = _harmless_smoothing(economy.buyers)
-    reached_smoothing, ratio, total = inf, reduction, 0
+    reached_smoothing, ratio, total, straight = inf, reduction, 0, _straight_reach(economy)
     while True:
         last = smoothing <= harmless
         precision = 0.0 if last else smoothing / ratio
+        satiate(economy.buyers, quote, smoothing)
         solved, evaluations = _newton(economy, point, smoothing, tax, precision, max_evaluations, step)
         total += evaluations
         if solved and last:
@@ -38,7 +40,9 @@ def follow_path(
         if solved:
             for j in range(m):
                 here = quote.coarse[j] + quote.fine[j]
-                reached[j], trend[j] = here, (here - reached[j]) / (smoothing - reached_smoothing)
+                back = reached[j] - here
+                back = expm1(back) if abs(back) < straight else back
+                reached[j], trend[j] = here, back / (reached_smoothing - smoothing)
             reached_smoothing = smoothing
             if evaluations <= 2:
                 ratio *= reduction
@@ -48,10 +52,9 @@ def follow_path(
             ratio **= 0.5
         smoothing = max(reached_smoothing / ratio, harmless)
         for j in range(m):
-            step[j] = (
-                reached[j] + trend[j] * (smoothing - reached_smoothing) - quote.coarse[j] - quote.fine[j]
-            )
-        _move(quote, step, 1.0)
+            ahead = _log_change(trend[j] * (smoothing - reached_smoothing), straight)
+            step[j] = reached[j] + ahead - quote.coarse[j] - quote.fine[j]
+        _move(quote, step, 0.0, 1.0, 0.0)
 
 
 @subroutine
@@ -82,14 +85,15 @@ def _newton(
     """Clear the market, or stop after a step shorter than `precision`. Returns success and evaluations."""
     radius, residual, worst, damping, longest, length = 8.0, inf, inf, 0.0, 0.0, 1.0
     numeraire, evaluations, cuts = -1, 0, 0
-    nearly = NEARLY_CLEARED if economy.price_floor <= PRICE_FLOOR else ROUNDING / economy.price_floor
+    nearly, straight = economy.nearly_cleared, _straight_reach(economy)
     while True:
         evaluate(economy, point, smoothing, tax)
         evaluations += 1
         if evaluations > 1:
             remaining = _imbalance(point.excess, numeraire, step, length * damping)[1]
-            if not (remaining <= (1 - 0.2 * length) * residual or cuts == _MAX_CUTS or worst <= nearly / 10):
-                _move(point.quote, step, -0.6 * length)
+            allowed = max((1 - 0.2 * length) * residual, (economy.leeway * _LEEWAY_DECAY**evaluations) ** 2)
+            if not (remaining <= allowed or cuts == _MAX_CUTS or worst <= nearly / 10):
+                _move(point.quote, step, length, 0.4 * length, straight)
                 length, cuts = 0.4 * length, cuts + 1
                 continue
             radius = max(4 * length * longest, radius / 16) if cuts else min(4 * radius, 64.0)
@@ -103,7 +107,7 @@ def _newton(
             return False, evaluations
         damping, longest = _damped_step(point, economy.traded, numeraire, worst / radius, 2 * radius, step)
         length, cuts = 1.0, 0
-        _move(point.quote, step, length)
+        _move(point.quote, step, 0.0, length, straight)
         if longest <= precision and damping * longest <= worst / 2:
             return True, evaluations
 
@@ -179,9 +183,25 @@ def _diagonalise(system: Floats, count: int) -> bool:
 
 
 @subroutine
-def _move(quote: Quote, step: Floats, length: float) -> None:
+def _straight_reach(economy: Economy) -> float:
+    """Up to this length, steps are straight in prices and not in their logs.
+
+    A tenant with a full group ties its members along a straight line of prices, which is curved in logs.
+    """
+    return 0.5 if len(economy.buyers.rationing.room) else 0.0
+
+
+@subroutine
+def _log_change(change: float, straight: float) -> float:
+    near = min(max(change, -straight), straight)
+    return log1p(near) + (change - near)
+
+
+@subroutine
+def _move(quote: Quote, step: Floats, start: float, end: float, straight: float) -> None:
+    """Go from one multiple of `step` to another."""
     for j in range(len(quote.fine)):
-        quote.fine[j] += length * step[j]
-        carried = np.rint(quote.fine[j] * _GRID) / _GRID
+        quote.fine[j] += _log_change(end * step[j], straight) - _log_change(start * step[j], straight)
+        carried = np.rint(quote.fine[j] * GRID) / GRID
         quote.coarse[j] += carried
         quote.fine[j] -= carried

@@ -3,8 +3,9 @@
 import numpy as np
 
 from walras.arrays import Floats, Mask
-from walras.market.buying import BASE, CURVATURE, ROOM
+from walras.market.buyers import BASE, CURVATURE, ROOM
 from walras.market.certificate import column_sums
+from walras.market.groups import Groups
 from walras.market.kernel import dense, lean_kernel
 from walras.market.tolerances import DUST, FORGONE, NEGLIGIBLE_WORTH, UNNOTICED
 from walras.market.types import Market
@@ -39,7 +40,7 @@ def share_free(market: Market, capacity: Floats, free: Mask, allocation: Floats)
 
 
 def fit_to_capacity(market: Market, capacity: Floats, prices: Floats, allocation: Floats) -> None:
-    """Absorb the last errors in place: sell out what has a price, and exceed no capacity."""
+    """Absorb the last errors in place: sell out what has a price, and exceed no capacity or limit."""
     minimum, limit = dense(market.minimum), dense(market.limit)
     over = column_sums(allocation) - capacity
     unsold = (over < -DUST * capacity) & (prices > 0)
@@ -47,6 +48,8 @@ def fit_to_capacity(market: Market, capacity: Floats, prices: Floats, allocation
         _give_away(market, prices, np.where(unsold, -over, 0.0), allocation)
         over = column_sums(allocation) - capacity
     _absorb(allocation, minimum, limit, np.where(prices > 0, over, np.maximum(over, 0.0)))
+    if market.groups:
+        allocation[:] = market.groups.fitted(allocation, minimum)
     trim_to_capacity(allocation, capacity, minimum, limit)
 
 
@@ -64,9 +67,8 @@ def _give_away(market: Market, prices: Floats, unsold: Floats, allocation: Float
     """Hand out what was too cheap for the search to price, as far as no budget notices."""
     allowance = UNNOTICED * (allocation @ prices) + NEGLIGIBLE_WORTH / len(allocation) / len(prices)
     affordable = allowance[:, None] / np.where(prices > 0, prices, np.inf)
-    wanted = np.minimum(market.limit - allocation, np.minimum(affordable, unsold)) * (
-        market.utilities.theta > 0
-    )
+    wanting = (market.utilities.theta > 0) & ~_in_full_group(market, allocation)
+    wanted = np.minimum(market.limit - allocation, np.minimum(affordable, unsold)) * wanting
     total = column_sums(wanted)
     allocation += wanted * np.minimum(unsold / np.where(total > 0, total, 1.0), 1.0)
     np.minimum(allocation, market.limit, out=allocation)
@@ -104,7 +106,9 @@ def locked_prices(
         decline = np.where(utilities.power < 1, (utilities.power - 1) * np.log(held), 0.0)
         marginal = np.log(utilities.theta / utilities.unit) + decline  # all in logs from here on
         wanting = (utilities.theta > 0) & (allocation < market.limit) & (marginal < np.inf)
-        money = np.where(wanting & (prices > 0), marginal - np.log(prices), -np.inf).max(axis=1)
+        # In a full group, a resource's marginal value pays for its room as well as for its price.
+        open_to = wanting & ~_in_full_group(market, allocation)
+        money = np.where(open_to & (prices > 0), marginal - np.log(prices), -np.inf).max(axis=1)
         # A tenant with money left over bids any price, so the price is one at which it gains next to nothing.
         holdings = np.where((utilities.theta > 0) & (allocation > 0), marginal + np.log(allocation), -np.inf)
         money = np.maximum(money, holdings.max(axis=1) + np.log(FORGONE / spare))
@@ -112,3 +116,8 @@ def locked_prices(
         bids = np.exp(np.minimum(np.where(bidding, marginal - money[:, None], -np.inf).max(axis=0), 150.0))
         usual = (float(prices @ capacity) or 1.0) / max(int(np.count_nonzero(prices)), 1) / capacity
     return np.where(locked, np.where(bids > 0, bids, usual), prices)
+
+
+def _in_full_group(market: Market, allocation: Floats) -> Mask:
+    groups = market.groups or Groups.none(*allocation.shape)
+    return groups.spread(groups.sums(allocation) - groups.limit * (1 - UNNOTICED), -1.0) >= 0

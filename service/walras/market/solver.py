@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,14 +12,18 @@ from walras.market.certificate import certify, column_sums
 from walras.market.closed_form import has_closed_form, solve_closed_form
 from walras.market.excess import Economy, Point, starting_point
 from walras.market.kernel import dense
+from walras.market.rationing import satiate
 from walras.market.search import follow_path
 from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free, trim_to_capacity
 from walras.market.tolerances import (
     COARSEST_SMOOTHING,
     FINEST_SMOOTHING,
+    LEEWAY,
+    MAX_UNSOLD,
     MIN_SIZE,
     NEGLIGIBLE_WORTH,
     PRICE_FLOOR,
+    ROUGHLY_CLEARED,
     ROUNDING,
     SCARCITY,
     TAX,
@@ -42,10 +46,12 @@ class _Stock:
     size: Floats  # (n,), shares of the dividend
     traded: Mask  # (m,), tenants could use more than the supply
     locked: Mask  # (m,), the same, but the minimums leave no supply
+    rationed: Mask  # (m,), traded, scarce or not, as it competes for room in a group; it may end up free
 
 
 def solve(market: Market) -> Equilibrium:
     """Deterministic. Raises SolverError rather than return an answer that fails the certificate."""
+    market = _with_implied_limits(market)
     capacity = column_sums(market.endowment)
     if has_closed_form(market) and (found := solve_closed_form(market, capacity)):
         with suppress(SolverError):
@@ -58,6 +64,15 @@ def solve(market: Market) -> Equilibrium:
     return _trade(market, stock)
 
 
+def _with_implied_limits(market: Market) -> Market:
+    """The same market, with groups only if some limit on a sum says more than those on its members."""
+    if not (market.groups and market.groups.limited):
+        return replace(market, groups=None)
+    limit = market.groups.implied_limit(market.minimum, market.limit, market.utilities.theta > 0)
+    binding = np.isfinite(market.groups.binding_room(market.minimum, limit)).any()
+    return replace(market, limit=limit, groups=market.groups if binding else None)
+
+
 def _take_stock(market: Market, capacity: Floats) -> _Stock:
     tradable = market.endowment - market.minimum
     supply = column_sums(tradable)
@@ -65,21 +80,32 @@ def _take_stock(market: Market, capacity: Floats) -> _Stock:
     present = capacity > 0
     # Utilities rise strictly, so a resource has a price exactly if its limits add up to more than there is.
     scarce = present & (column_sums(room) > supply + SCARCITY * capacity)
-    traded = scarce & (supply > ROUNDING * capacity)
+    rationed = np.zeros_like(present)
+    if groups := market.groups:
+        binding = np.isfinite(groups.binding_room(market.minimum, market.limit)).any(axis=0)
+        rationed |= groups.members[binding].any(axis=0)
+    traded = (scarce | rationed) & (supply > ROUNDING * capacity)
     per_share = present / np.where(present, capacity * np.count_nonzero(present), 1.0)
     size = np.maximum(market.endowment @ per_share, MIN_SIZE)
     size /= size.sum()
-    return _Stock(capacity, tradable, np.where(traded, supply, 1.0), size, traded, scarce & ~traded)
+    return _Stock(
+        capacity, tradable, np.where(traded, supply, 1.0), size, traded, scarce & ~traded, rationed & traded
+    )
 
 
 def _trade(market: Market, stock: _Stock) -> Equilibrium:
     """The first answer of the search that passes the certificate, if possible with its dust removed."""
     tables = utility_tables(market.utilities, market.minimum, market.limit)
-    buyers = describe_buyers(tables, stock.traded, stock.supply, np.maximum(stock.size, 1 / len(stock.size)))
+    buyers = describe_buyers(
+        tables, market.groups, stock.traded, stock.supply, np.maximum(stock.size, 1 / len(stock.size))
+    )
     economy = Economy(buyers, dense(stock.tradable / stock.supply), stock.size, stock.traded.nonzero()[0])
     failure = SolverError("the search for prices did not converge")
     for point, iterations in _cleared_points(economy):
         prices = point.quote.prices / stock.supply
+        if market.groups:
+            bounded = np.isfinite(buyers.satiation).all(axis=0)
+            prices[stock.rationed & bounded & (column_sums(point.bought) < 1 - MAX_UNSOLD)] = 0.0
         for clean in (True, False):
             allocation = point.bought.copy()
             if clean:
@@ -94,13 +120,19 @@ def _trade(market: Market, stock: _Stock) -> Equilibrium:
 
 def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
     """Prices that clear the market, and the evaluations so far. Restarts begin elsewhere and go slower."""
+    if (sated := _sated_point(economy)) is not None:
+        yield sated, 0
     # A tenant that owns some of everything has an income at any prices. Otherwise it may need the dividend.
     tax = 0.0 if economy.tradable.take(economy.traded, axis=1).min() > TAX * TAX else TAX
     iterations = 0
     for attempt in range(_RESTARTS + 1):
-        economy = economy._replace(price_floor=_PRICE_FLOORS[attempt % len(_PRICE_FLOORS)])
         point, smoothing, reduction, max_evaluations = starting_point(economy), COARSEST_SMOOTHING, 4.0, 60
         if attempt > 0:
+            floor = _PRICE_FLOORS[attempt % len(_PRICE_FLOORS)]
+            nearly = ROUGHLY_CLEARED if floor == PRICE_FLOOR else ROUNDING / floor
+            economy = economy._replace(
+                price_floor=floor, nearly_cleared=nearly, leeway=LEEWAY * (attempt % 3 > 0)
+            )
             rng = np.random.default_rng(attempt)
             point.quote.coarse[:] += rng.normal(0, 1, len(point.excess)) * (attempt > 2)
             smoothing, reduction, max_evaluations, tax = 4.0 ** int(rng.integers(-2, 2)), 2.0, 400, TAX
@@ -116,6 +148,16 @@ def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
             yield point, iterations
         if iterations * economy.tradable.size > _MAX_WORK:
             return
+
+
+def _sated_point(economy: Economy) -> Point | None:
+    """Prices of 0, if limits on groups leave enough of everything for everyone."""
+    if len(economy.buyers.rationing.room) == 0:
+        return None
+    point = starting_point(economy)
+    satiate(economy.buyers, point.quote, FINEST_SMOOTHING)
+    point.bought[:], point.budgets[:] = economy.buyers.satiation, 1.0
+    return point if (column_sums(point.bought) <= 1 + SCARCITY).all() else None
 
 
 def _complete(

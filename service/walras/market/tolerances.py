@@ -2,7 +2,7 @@
 
 # The certificate.
 MAX_REGRET = 5e-7  # of a tenant's best affordable utility
-MAX_EXCESS = 1e-12  # of a capacity
+MAX_EXCESS = 1e-12  # of a capacity, or of a limit on a group
 MAX_UNSOLD = 1e-7  # of the capacity of a resource with a price
 MAX_OVERSPENDING = 1e-7  # of a budget
 NEGLIGIBLE_REGRET = 1e-10  # below it, a cheap upper bound stands in for the regret
@@ -11,6 +11,10 @@ NEGLIGIBLE_WORTH = 1e-90  # of the pool: what a price kept above 0, only because
 # The search for prices.
 CLEARED = 1e-12  # the log of demand over supply at which it ends
 NEARLY_CLEARED = 1e-9  # the same, once rounding errors stop the progress
+# Large tenants that hardly trade with each other leave their prices to flows of 1e-8. Newton's steps then
+# follow a long, curved valley, which a line search would cut to nothing. Restarts allow for it.
+ROUGHLY_CLEARED = 3e-8  # in place of NEARLY_CLEARED
+LEEWAY = 0.03  # the residual that an early step may leave
 COARSEST_SMOOTHING = 0.25  # the floor under every curvature at its start
 FINEST_SMOOTHING = 1e-11  # and at its end
 PRICE_FLOOR = 1e-100  # money spent on every resource from outside, so that no price underflows
@@ -20,6 +24,7 @@ MIN_SIZE = 1e-9  # of the dividend, so that a tenant entitled to nothing can use
 # One tenant's demand.
 BUDGET_SPENT = 1e-15  # the share of a budget by which spending may miss it
 LINEARISABLE = 1e-7  # spending this near the budget is corrected by one linear step
+NEARLY_MET = 1e-10  # the same with groups, for the budget and for each group's limit
 
 # Settling the answer.
 ROUNDING = 1e-14  # a share of a budget or a capacity that floats cannot account for

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from walras.arrays import Floats
 from walras.errors import WalrasError
+from walras.market.groups import Groups
 from walras.market.utilities import Utilities
 
 
@@ -15,6 +16,7 @@ class Market:
     endowment: Floats  # (n, m)
     minimum: Floats  # (n, m)
     limit: Floats  # (n, m), infinite where unbounded
+    groups: Groups | None = None  # the minimums fit in their limits
 
 
 @dataclass(frozen=True)

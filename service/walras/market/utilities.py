@@ -97,6 +97,12 @@ class Utilities:
             result[rows] = self.take(rows).utility(amounts[rows])
         return result
 
+    def marginal(self, amounts: Floats) -> Floats:
+        """What one more base unit adds to each tenant's value (n, m), before the link."""
+        with np.errstate(all="ignore"):
+            slope = self.theta / self.unit * (amounts / self.unit + self.shift) ** (self.power - 1)
+        return np.where(self.theta > 0, slope, 0.0)
+
     def _sum_of_curves(self, amounts: Floats) -> Floats:
         s = amounts / self.unit
         with np.errstate(all="ignore"):
