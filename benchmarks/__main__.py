@@ -4,9 +4,9 @@ import argparse
 import subprocess
 import sys
 
-SPEED = ("solver", "service", "scale")
+SPEED = ("solver", "service", "small_pools", "neighbours", "scale")
 QUALITY = ("accuracy", "replays", "live_replay", "traffic", "jobs", "robustness", "coverage")
-LONG = ("paper", "soak")
+LONG = ("paper", "soak", "campaign")
 NEED_DATA = ("replays", "live_replay", "traffic", "jobs")
 
 

@@ -85,6 +85,19 @@ def steady_trace(hours):
     return "\n".join(["tenant,submit,duration,gpus", *rows])
 
 
+def test_walras_helps_tenants_that_differ_in_their_best_gpu(simulate, tmp_path):
+    tenants, speeds = "tenant,a,b\n=train,4,4\nserve,4,4", "tenant,a,b\n=train,3,1\nserve,1,3"
+    status, printed = simulate(steady_trace(60), tenants=tenants, speeds=speeds)
+    assert status == 0
+    assert "The queue is simulated" in printed
+    assert "Walras would help" in printed
+    rows = {row["tenant"]: row for row in json.loads((tmp_path / "out/tenants.json").read_text())}
+    # On its best model, a job of 3,900 s at the mean speed takes 2,600 s.
+    assert all(2400 < row["completion_walras"] < 3400 for row in rows.values())
+    assert rows["serve"]["completion_borrowing"] > 4000
+    assert (tmp_path / "out/gain.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_with_one_model_it_says_that_walras_would_not_help(simulate, tmp_path):
     status, printed = simulate(steady_trace(20), "--capacity", "8")
     assert status == 0
