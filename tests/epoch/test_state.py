@@ -67,11 +67,11 @@ def test_a_name_used_again_inherits_nothing(trained):
     assert not needs_history(POOL, reborn, trained[1]).any()
 
 
-def test_only_a_changed_model_needs_its_history(trained):
+def test_only_a_changed_goal_needs_its_history(trained):
     _, state = trained
     assert not needs_history(POOL, changed(TENANTS, weight=[1, 2, 3], limit=5), state).any()
     remodelled = changed(TENANTS, minimize=[True, False, False], family=[0, 0, Family.LINEAR])
-    assert needs_history(POOL, remodelled, state).tolist() == [True, False, True]
+    assert needs_history(POOL, remodelled, state).tolist() == [True, False, False]
     assert needs_history(replace(POOL, learner="paper"), remodelled, state).all()
 
 

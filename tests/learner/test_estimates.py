@@ -56,10 +56,11 @@ def test_the_shape_is_named(truth, shape):
     assert estimate_from(truth, noise=0.03).shape == shape
 
 
-def test_about_nine_in_ten_intervals_hold_the_truth():
+def test_at_least_nine_in_ten_intervals_hold_the_truth():
     slopes = np.array([3, 1]) / (2 * np.sqrt(6))
     intervals = [
         estimate_from(lambda a, b: 3 * np.sqrt(a) + np.sqrt(b), seed, count=60).marginal_value
         for seed in range(60)
     ]
-    assert 0.8 <= np.mean([(found.low <= slopes) & (slopes <= found.high) for found in intervals]) <= 0.995
+    assert np.mean([(found.low <= slopes) & (slopes <= found.high) for found in intervals]) >= 0.9
+    assert np.mean([found.high[0] - found.low[0] for found in intervals]) < slopes[0]

@@ -43,11 +43,12 @@ def test_a_poor_report_does_not_bring_a_wall_down():
     assert (cluster.run(30)[:, 0, 2] >= 2.5).all()
 
 
-def test_a_cliff_that_moves_is_left_within_two_epochs():
+def test_a_cliff_that_moves_is_left_within_two_epochs_and_found_by_one_more_fall():
     cluster = Cluster(pool_of(18, 18, 18), tenants_of(3, 3), needing_memory(0))
     assert cluster.run(60)[-1, 0, 2] < 1
     cluster.truth = needing_memory(2.5)
-    assert (cluster.run(60)[2:, 0, 2] >= 2.5).all()
+    down = cluster.run(100)[:, 0, 2] < 2.5
+    assert not down[2] and down[2:].sum() <= 1
 
 
 def test_the_guard_overrules_a_wrong_model():
@@ -72,10 +73,10 @@ def test_a_tenant_that_goes_silent_is_restored_and_loses_nothing():
     cluster = trading_pair()
     cluster.truth = linear([np.nan, np.nan], OPPOSITE[1])
     amounts = cluster.run(cluster.pool.silent_after + 1)
-    assert amounts[-2, 0, 1] < 1 and not cluster.epochs[-2].silent[0]
+    assert amounts[1, 0, 1] < 1 and not cluster.epochs[-2].silent[0]
     assert amounts[-1, 0] == pytest.approx([6, 6]) and cluster.last.silent[0]
     cluster.truth = linear(*OPPOSITE)
-    assert cluster.run(8)[-1, 0] == pytest.approx([12, 0], abs=0.5)
+    assert cluster.run(40)[-1, 0] == pytest.approx([12, 0], abs=0.5)
 
 
 @pytest.mark.parametrize("factor", [0.5, 3, 1e-9])

@@ -1,12 +1,13 @@
 """What the epoch trades on: given utilities and learned ones, as one proposal for the whole pool."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from walras.arrays import Floats, Ints, NamedArrays
-from walras.epoch.memory import learner_of, memorise, recall, reports_for, situation_of
+from walras.arrays import Ints, NamedArrays
+from walras.epoch.carry import Previous
+from walras.epoch.memory import learner_of, memorise, recall, reports_for, situation_of, spendings_of
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
 from walras.learning.interface import Proposal, Reports
@@ -18,7 +19,7 @@ def beliefs_of(
     tenants: Tenants,
     terms: Terms,
     state: State,
-    held: Floats,
+    previous: Previous,
     reports: Reports,
     history: Reports | None,
 ) -> tuple[Proposal, NamedArrays]:
@@ -30,7 +31,7 @@ def beliefs_of(
     number = state.epoch + 1
     proposal, memory = learner_of(pool).propose(
         recall(pool, tenants, state, rows),
-        situation_of(pool, tenants, terms, held, number, rows),
+        situation_of(pool, tenants, terms, previous, number, rows),
         reports_for(learning, reports, history),
         np.random.default_rng([pool.seed, number]),
     )
@@ -47,23 +48,16 @@ def given_utilities(pool: Pool, tenants: Tenants, rows: Ints) -> Utilities:
 
 
 def _given(pool: Pool, tenants: Tenants, terms: Terms, rows: Ints) -> Proposal:
-    nobody, unknown = np.zeros(len(rows), bool), np.full(len(rows), np.nan)
-    utilities = given_utilities(pool, tenants, rows)
-    return Proposal(utilities, terms.minimum[rows], nobody, nobody, unknown, unknown, unknown)
+    utilities = given_utilities(pool, tenants, rows).restricted_to(terms.usable[rows] > 0)
+    return Proposal.taken_as_true(utilities, terms.minimum[rows], terms.own_quota[rows], spendings_of(pool))
 
 
 def _merged(learned: Proposal, given: Proposal, order: Ints) -> Proposal:
-    def both(name: str) -> NDArray[Any]:
-        return np.concatenate([getattr(learned, name), getattr(given, name)])[order]
-
-    return Proposal(
-        utilities=Utilities.stacked([learned.utilities, given.utilities]).take(order),
-        floor=both("floor"),
-        silent=both("silent"),
-        guarded=both("guarded"),
-        predicted_gain=both("predicted_gain"),
-        measured_gain=both("measured_gain"),
-        measured_gain_error=both("measured_gain_error"),
-        opening=learned.opening,
-        warnings=learned.warnings,
+    tables: dict[str, Any] = {
+        name: np.concatenate([table, getattr(given, name)])[order]
+        for name, table in vars(learned).items()
+        if isinstance(table, np.ndarray) and name != "opening"
+    }
+    return replace(
+        learned, utilities=Utilities.stacked([learned.utilities, given.utilities]).take(order), **tables
     )

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from walras.arrays import Floats, Ints, Mask, NamedArrays
+from walras.epoch.credit import even_prices
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
-from walras.errors import WalrasError
-
-STATE_VERSION = 1
+from walras.epoch.versions import STATE_VERSION
 
 
 @dataclass(frozen=True)
@@ -18,13 +17,16 @@ class Previous:
 
     present: Mask  # (n,), the tenant was in the last epoch
     same_capacity: bool
-    shares: Floats  # (n, m), the amounts before rounding
+    shares: Floats  # (n, m), the amounts before rounding; while the pool observes, those proposed
     amounts: Floats  # (n, m), 0 for newcomers
     remainder: Floats  # (n, m), what rounding owes, in steps
     own_quota: Floats  # (n, m)
     minimum: Floats  # (n, m)
     limit: Floats  # (n, m)
     pinned: Mask  # (n,)
+    last_heard: Ints  # (n,), the epoch that took the latest report, or 0
+    credit: Floats  # (n,), see `Accounts`
+    prices: Floats  # (m,), per base unit; the pool is worth 1
 
 
 def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Previous:
@@ -41,7 +43,15 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
         "limit": terms.limit,
     }
     if not present.any():
-        return Previous(present, same_capacity=False, pinned=tenants.pinned, **defaults)
+        return Previous(
+            present,
+            same_capacity=False,
+            pinned=tenants.pinned,
+            last_heard=np.zeros(len(rows), np.int64),
+            credit=np.zeros(len(rows)),
+            prices=even_prices(terms.capacity),
+            **defaults,
+        )
 
     if is_identity(rows, len(state.arrays["ids"])) and is_identity(columns, len(state.header["resources"])):
         tables = {name: state.arrays[name] for name in defaults}
@@ -51,6 +61,8 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
             name: np.where(known, state.arrays[name][rows][:, columns], default)
             for name, default in defaults.items()
         }
+    if state.header["observing"] and not pool.observe:
+        tables["shares"] = tables["own_quota"]
     # A remainder counts steps, so it means nothing once the step is another.
     tables["remainder"] = tables["remainder"] * (np.take(state.header["step"], columns) == pool.step)
     capacity = np.where(columns >= 0, np.take(state.header["capacity"], columns), 0.0)
@@ -61,7 +73,18 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
         for name in ("shares", "own_quota"):
             tables[name] = np.where(scalable, tables[name] * growth, terms.own_quota)
     same_capacity = not resized.any() and len(columns) == len(state.header["resources"])
-    return Previous(present, same_capacity, pinned=state.arrays["pinned"][rows], **tables)
+    credit = np.where(present, state.arrays["credit"][rows], 0.0)
+    prices = state.arrays["prices"][columns] if same_capacity else 0 * capacity
+    prices = prices if prices.any() else even_prices(terms.capacity)
+    return Previous(
+        present,
+        same_capacity,
+        pinned=state.arrays["pinned"][rows],
+        last_heard=state.arrays["last_heard"][rows] * present,
+        credit=credit,
+        prices=prices,
+        **tables,
+    )
 
 
 def state_after(number: int, pool: Pool, tenants: Tenants, terms: Terms, carried: NamedArrays) -> State:
@@ -69,6 +92,7 @@ def state_after(number: int, pool: Pool, tenants: Tenants, terms: Terms, carried
     header = {
         "version": STATE_VERSION,
         "learner": pool.learner,
+        "observing": pool.observe,
         "resources": list(pool.resources),
         "capacity": terms.capacity.tolist(),
         "unit": pool.unit.tolist(),
@@ -86,10 +110,6 @@ def state_after(number: int, pool: Pool, tenants: Tenants, terms: Terms, carried
 
 def former_columns(state: State, pool: Pool) -> Ints:
     """Where each of the pool's resources stands in the state, or -1."""
-    if state.header.get("version", STATE_VERSION) > STATE_VERSION:
-        raise WalrasError(
-            "this pool's learned state was written by a newer release of Walras; upgrade this one"
-        )
     places = {name: j for j, name in enumerate(state.header.get("resources", ()))}
     return np.array([places.get(name, -1) for name in pool.resources], np.int64)
 

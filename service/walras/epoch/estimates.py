@@ -8,6 +8,7 @@ from walras.epoch.carry import previous_of
 from walras.epoch.memory import learner_of, recall, situation_of
 from walras.epoch.terms import Terms, terms_of
 from walras.epoch.types import Pool, State, Tenants
+from walras.epoch.versions import current
 from walras.learning.interface import Estimate, Interval
 from walras.market.utilities import Family
 
@@ -17,12 +18,12 @@ NUDGE = 1e-7
 
 
 def estimate(pool: Pool, tenants: Tenants, state: State, row: int) -> Estimate:
-    terms = terms_of(pool, tenants)
-    held = previous_of(pool, tenants, terms, state).shares
+    terms, state = terms_of(pool, tenants), current(state)
+    previous = previous_of(pool, tenants, terms, state)
     if not tenants.learning[row]:
-        return _given(pool, tenants, terms, held[row], row)
+        return _given(pool, tenants, terms, previous.shares[row], row)
     rows = np.array([row])
-    situation = situation_of(pool, tenants, terms, held, state.epoch + 1, rows)
+    situation = situation_of(pool, tenants, terms, previous, state.epoch + 1, rows)
     return learner_of(pool).estimate(recall(pool, tenants, state, rows), situation)
 
 

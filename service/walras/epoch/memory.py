@@ -5,24 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from walras.arrays import Floats, Ints, Mask, NamedArrays
-from walras.epoch.carry import former_columns, former_rows, is_identity
+from walras.epoch.carry import Previous, former_columns, former_rows, is_identity
+from walras.epoch.credit import SPENDINGS
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
+from walras.epoch.versions import MEMORY_PREFIX, current
 from walras.learning.interface import Learner, Memory, Reports, Situation
 from walras.learning.paper.learner import PaperLearner
-from walras.learning.safe import SafeLearner
+from walras.learning.safe import SafeLearner, tuning
 from walras.market.utilities import Family
-
-MEMORY_PREFIX = "memory/"
 
 
 def learner_of(pool: Pool) -> Learner:
-    return PaperLearner(pool.paper) if pool.learner == "paper" else SafeLearner()
+    return PaperLearner(pool.paper) if pool.learner == "paper" else SafeLearner(tuning.TUNING)
 
 
 def needs_history(pool: Pool, tenants: Tenants, state: State) -> Mask:
     """The tenants (n,) whose earlier reports the next step must be given again."""
-    needed = tenants.learning
+    needed, state = tenants.learning, current(state)
     if learner_of(pool).rereads_history:
         return needed
     rows = np.flatnonzero(needed)
@@ -50,7 +50,8 @@ def recall(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> Memory:
         memory = learner.with_resources(memory, columns)
     if not remembered.all():
         for name, blank in learner.blank(int((~remembered).sum()), len(pool.resources)).items():
-            memory[name][~remembered] = blank
+            # A table that a blank memory does without begins as zeros.
+            memory[name][~remembered] = blank if blank.size else 0
     return memory
 
 
@@ -63,12 +64,15 @@ def memorise(tenants: Tenants, rows: Ints, memory: Memory) -> NamedArrays:
 
 
 def _remembered_rows(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> Ints:
-    """Each tenant's row in the stored memory, or -1 if it has none under its present family and goal."""
+    """Each tenant's row in the stored memory, or -1 if it has none that still applies."""
     if state.header.get("learner") != pool.learner or "model/ids" not in state.arrays:
         return np.full(len(rows), -1)
     places = former_rows(state.arrays["model/ids"], tenants.ids[rows])
-    valid = places >= 0
-    for name in ("family", "rho", "minimize"):
+    valid = (places >= 0) & (state.arrays["model/minimize"][places] == tenants.minimize[rows])
+    if not learner_of(pool).rereads_history:
+        # Its memory is evidence, to which any family can be fitted.
+        return np.where(valid, places, -1)
+    for name in ("family", "rho"):
         valid &= state.arrays[f"model/{name}"][places] == getattr(tenants, name)[rows]
     columns = former_columns(state, pool)
     same_f = state.arrays["model/f"][places][:, columns] == tenants.f[rows]
@@ -80,7 +84,7 @@ def _remembered_rows(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> 
 
 
 def situation_of(
-    pool: Pool, tenants: Tenants, terms: Terms, held: Floats, number: int, rows: Ints
+    pool: Pool, tenants: Tenants, terms: Terms, previous: Previous, number: int, rows: Ints
 ) -> Situation:
     return Situation(
         epoch=number,
@@ -88,18 +92,43 @@ def situation_of(
         position=rows,
         silent_after=pool.silent_after,
         paused=pool.paused or pool.observe,
+        observing=pool.observe,
+        last_heard=previous.last_heard[rows],
+        idle=_is_idle(pool, tenants)[rows],
         capacity=terms.capacity,
         unit=pool.unit,
         step=pool.step,
         entitlement=terms.entitlement[rows],
         minimum=terms.minimum[rows],
         limit=terms.usable[rows],
-        held=held[rows],
+        held=previous.shares[rows],
         family=tenants.family[rows],
         rho=tenants.rho[rows],
         f=tenants.f[rows],
         minimize=tenants.minimize[rows],
+        risk=tenants.risk[rows],
+        own_quota=terms.own_quota[rows],
+        published=previous.amounts[rows],
+        prices=previous.prices,
+        spending=_spending(previous, rows) if pool.credit_epochs else np.ones(len(rows)),
+        spendings=spendings_of(pool),
     )
+
+
+def spendings_of(pool: Pool) -> Floats:
+    return SPENDINGS if pool.credit_epochs else SPENDINGS[:0]
+
+
+def _is_idle(pool: Pool, tenants: Tenants) -> Mask:
+    unwanted = tenants.demand == 0
+    for group, columns in enumerate(pool.groups):
+        unwanted[:, columns] |= tenants.group_demand[:, group, None] == 0
+    return np.asarray(unwanted.all(axis=1))
+
+
+def _spending(previous: Previous, rows: Ints) -> Floats:
+    held, own = previous.shares[rows] @ previous.prices, previous.own_quota[rows] @ previous.prices
+    return np.divide(held, own, out=np.ones_like(own), where=own > 0)
 
 
 def reports_for(learning: Mask, reports: Reports, history: Reports | None) -> Reports:

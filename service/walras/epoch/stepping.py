@@ -7,12 +7,15 @@ import numpy as np
 
 from walras.arrays import Floats, Ints
 from walras.epoch.beliefs import beliefs_of
+from walras.epoch.budgets import Budgets, budgets_of
 from walras.epoch.carry import Previous, previous_of, state_after
+from walras.epoch.credit import Accounts, called_in, even_prices
 from walras.epoch.lending import preference_of, with_guarantees
 from walras.epoch.memory import learner_of
 from walras.epoch.pacing import paced
 from walras.epoch.terms import Terms, terms_of
 from walras.epoch.types import Epoch, Pool, State, Status, Tenants
+from walras.epoch.versions import current
 from walras.learning.interface import Proposal, Reports
 from walras.market.damping import movement
 from walras.market.rounding import round_in_turns
@@ -42,13 +45,17 @@ def step(
     solver: Solver = solve,
 ) -> tuple[Epoch, State]:
     """Compute the next epoch. `history` holds the earlier reports of the tenants in `needs_history`."""
-    terms = terms_of(pool, tenants)
+    terms, state, number = terms_of(pool, tenants), current(state), state.epoch + 1
     previous = previous_of(pool, tenants, terms, state)
-    proposal, memory = beliefs_of(pool, tenants, terms, state, previous.shares, reports, history)
-    market = _market(tenants, terms, proposal)
+    previous.last_heard[reports.tenant] = number
+    proposal, memory = beliefs_of(pool, tenants, terms, state, previous, reports, history)
+    accounts = Accounts.opened(previous.credit, terms.entitlement, terms.capacity, pool.credit_epochs)
+    budgets = budgets_of(pool, tenants, terms, previous, proposal, accounts)
+    market = _market(tenants, terms, budgets)
     preference = preference_of(market.utilities, terms)
     if pool.lending == "scheduler":
         market = with_guarantees(pool, tenants, terms, market, preference)
+    firm_floor = np.where(market.minimum > budgets.floor, market.minimum, budgets.firm_floor)
     outcome = _outcome(pool, terms, proposal, market, solver)
 
     shares = outcome.equilibrium
@@ -60,24 +67,35 @@ def step(
     elif outcome.status == "warmup" and proposal.opening is not None:
         shares = _opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
-        shares = paced(pool, tenants, terms, previous, market, outcome.equilibrium, proposal.silent)
+        if pool.credit_epochs:
+            start = called_in(
+                accounts, budgets.loans, terms.entitlement, previous.shares, shares, outcome.prices
+            )
+            previous = replace(previous, shares=start)
+        bounds = replace(market, minimum=firm_floor)
+        shares = paced(pool, tenants, terms, previous, bounds, outcome.equilibrium, proposal.silent)
     shares, amounts, remainder = _published(pool, terms, previous, shares)
+    rate = budgets.loans.rate if outcome.status == "solved" else 1.0
+    if outcome.status == "solved" and pool.credit_epochs:
+        by_usage = (pool.lending == "scheduler") & ~np.isnan(tenants.usage)
+        accounts = accounts.settled(
+            terms.entitlement, np.where(by_usage, tenants.usage, shares), outcome.prices, rate
+        )
 
-    number = state.epoch + 1
     epoch = Epoch(
         number=number,
         status=outcome.status,
         warnings=terms.warnings + proposal.warnings + outcome.warnings,
         certificate=outcome.certificate,
-        prices=outcome.prices * pool.unit,
+        prices=rate * outcome.prices * pool.unit,
         capacity=terms.capacity,
         movement=movement(previous.amounts if state.epoch else amounts, amounts, terms.capacity),
-        budgets=outcome.budgets,
+        budgets=rate * outcome.budgets,
         entitlement=terms.entitlement,
         equilibrium=outcome.equilibrium,
         amounts=amounts,
         minimum=terms.minimum,
-        floor=market.minimum,
+        floor=np.clip(shares, firm_floor, market.minimum),
         limit=terms.limit,
         silent=proposal.silent,
         guarded=proposal.guarded,
@@ -86,14 +104,21 @@ def step(
         predicted_gain=_predicted_gain(tenants, terms, proposal, market, shares),
         measured_gain=proposal.measured_gain,
         measured_gain_error=proposal.measured_gain_error,
-        balance=np.zeros(len(amounts)),
+        balance=accounts.balance,
         load=_means(reports.tenant, reports.load, len(tenants.names)),
         usage=tenants.usage,
         preference=preference,
-        unresponsive=np.zeros(len(amounts), bool),
+        unresponsive=proposal.unresponsive,
         proposed=proposed,
     )
-    carried = {"shares": shares, "amounts": amounts, "remainder": remainder}
+    carried = {
+        "shares": outcome.equilibrium if pool.observe else shares,
+        "amounts": amounts,
+        "remainder": remainder,
+        "last_heard": previous.last_heard,
+        "credit": accounts.credit,
+        "prices": outcome.prices,
+    }
     return epoch, state_after(number, pool, tenants, terms, carried | memory)
 
 
@@ -102,13 +127,12 @@ def solve_once(pool: Pool, tenants: Tenants) -> Epoch:
     return step(pool, tenants, State(), Reports.none(len(pool.resources)))[0]
 
 
-def _market(tenants: Tenants, terms: Terms, proposal: Proposal) -> Market:
+def _market(tenants: Tenants, terms: Terms, budgets: Budgets) -> Market:
     pinned = tenants.pinned[:, None]
-    floor = np.clip(proposal.floor, terms.minimum, terms.own_quota)
     return Market(
-        proposal.utilities.restricted_to(terms.usable > 0),
-        terms.entitlement,
-        minimum=np.where(pinned, terms.own_quota, floor),
+        budgets.utilities.restricted_to(terms.usable > 0),
+        budgets.endowment,
+        minimum=budgets.floor,
         limit=np.where(pinned, terms.own_quota, terms.limit),
         groups=terms.groups,
     )
@@ -128,8 +152,7 @@ def _outcome(pool: Pool, terms: Terms, proposal: Proposal, market: Market, solve
 
 
 def _without_trade(status: Status, terms: Terms) -> _Outcome:
-    exists = terms.capacity > 0
-    prices = exists / np.where(exists, terms.capacity * exists.sum(), 1.0)
+    prices = even_prices(terms.capacity)
     return _Outcome(status, terms.own_quota, prices, terms.entitlement @ prices)
 
 

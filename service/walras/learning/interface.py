@@ -47,6 +47,9 @@ class Situation:
     position: Ints  # (n,), each row's place among all tenants
     silent_after: int  # epochs without a report
     paused: bool  # the proposal will not be published
+    observing: bool  # the same, and `held` is the last proposal
+    last_heard: Ints  # (n,), the epoch that took the latest report, maybe this one; 0 if none did
+    idle: Mask  # (n,), its demand is 0, so no report is due
     capacity: Floats  # (m,), may be 0
     unit: Floats  # (m,), what a declared family counts in
     step: Floats  # (m,), 0 where divisible
@@ -58,11 +61,16 @@ class Situation:
     rho: Floats  # (n,), for CES rows
     f: Floats  # (n, m), for Amdahl rows
     minimize: Mask  # (n,)
+    risk: Floats  # (n,), the share of its own quota's performance that learning may cost
+    own_quota: Floats  # (n, m), the entitlement within limits: what nobody should do worse than
+    published: Floats  # (n, m), `held` as it was published; 0 for a newcomer
+    prices: Floats  # (m,), the last epoch's, per base unit
+    spending: Floats  # (n,), the worth of `held` over that of the own quota; 1 in a pool without credit
+    spendings: Floats  # (g,), the multiples of its bundle at which each tenant's aim is wanted; may be empty
 
     @property
-    def own_quota(self) -> Floats:
-        """The entitlement within limits: what nobody should do worse than."""
-        return np.minimum(self.entitlement, self.limit)
+    def silent(self) -> Mask:
+        return (self.last_heard == 0) | (self.epoch - self.last_heard >= self.silent_after)
 
 
 @dataclass(frozen=True)
@@ -78,8 +86,25 @@ class Proposal:
     )
     measured_gain: Floats  # (n,), the same ratio from recent reports; above 1 is better for either goal
     measured_gain_error: Floats  # (n,), its standard error
+    kept: Floats  # (n,), a floor as a share of the own quota, which shrinks with what the tenant lends
+    least_spending: Floats  # (n,), in multiples of the entitlement's worth: 1 lends nothing
+    aims: Floats  # (n, 2, g), at `Situation.spendings`: in the coming epoch, and in a usual one
+    marginal: Floats  # (n, m), what a base unit is expected to add, in the tenant's own scale; NaN if unknown
+    unresponsive: Mask  # (n,), the tenant's reports measurably do not depend on its amounts
     opening: Floats | None = None  # (pool_size, m), an allocation to publish in place of an equilibrium
     warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def taken_as_true(
+        cls, utilities: Utilities, floor: Floats, bundles: Floats, spendings: Floats
+    ) -> "Proposal":
+        """For utilities that need no protection from doubt, and that are the same in every epoch."""
+        n = len(floor)
+        nobody, unknown, aims = np.zeros(n, bool), np.full(n, np.nan), np.empty((n, 2, len(spendings)))
+        for k, multiple in enumerate(spendings):
+            aims[:, :, k] = utilities.utility(multiple * bundles)[:, None]
+        figures = unknown, unknown, unknown, np.zeros(n), np.zeros(n), aims, np.full(floor.shape, np.nan)
+        return cls(utilities, floor, nobody, nobody, *figures, unresponsive=nobody)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from walras.market.utilities import Utilities
 LARGEST_FEEDBACK = 1e100
 # The pool's clock is repeated in every row of the memory, where a latecomer's zeros cannot turn it back.
 CLOCK = ("round", "sub_phase_length", "opened")
-HEARD = ("reports", "heard_in_epoch")
+COUNTS = (*CLOCK, "reports")
 
 
 class PaperLearner:
@@ -29,14 +29,14 @@ class PaperLearner:
 
     def blank(self, tenants: int, resources: int) -> Memory:
         return {
-            **{name: np.zeros(tenants, np.int64) for name in CLOCK + HEARD},
+            **{name: np.zeros(tenants, np.int64) for name in COUNTS},
             **{name: np.zeros((tenants, resources)) for name in ("theta", "whole")},
             **{name: np.zeros((tenants, resources, resources)) for name in ("design", "slope")},
         }
 
     def with_resources(self, memory: Memory, old_column: Ints) -> Memory:
         """The fit is dropped, since the next round makes it anew from the reports."""
-        counters = {name: memory[name].copy() for name in CLOCK + HEARD}
+        counters = {name: memory[name].copy() for name in COUNTS}
         return self.blank(len(memory["round"]), len(old_column)) | counters
 
     def propose(
@@ -45,24 +45,22 @@ class PaperLearner:
         n, m = situation.entitlement.shape
         model = Model.of(situation)
         clock = self._advanced_clock(memory, situation)
-        heard = _heard(memory, situation, reports)
+        count = np.bincount(reports.tenant, minlength=n)
         fitted = self._fit(model, situation, reports)
 
         alpha = alpha_at(self.settings, max(clock["round"], 1), situation.pool_size, m)
         theta = project(sample(fitted.theta, fitted.design, alpha, rng), self.settings.theta_min)
-        known = heard["reports"] > 0
-        silent = ~known | (situation.epoch - heard["heard_in_epoch"] >= situation.silent_after)
+        known = count > 0
+        silent = ~known | situation.silent
         silent &= bool(clock["opened"])  # the opening phase spares nobody
-        proposal = Proposal(
-            utilities=Utilities.declared(
-                situation.family, theta / model.whole, situation.rho, situation.f, situation.unit
-            ),
-            floor=np.where(silent[:, None], situation.own_quota, situation.minimum),
+        utilities = Utilities.declared(
+            situation.family, theta / model.whole, situation.rho, situation.f, situation.unit
+        )
+        floor = np.where(silent[:, None], situation.own_quota, situation.minimum)
+        proposal = replace(
+            Proposal.taken_as_true(utilities, floor, situation.own_quota, situation.spendings),
             silent=silent,
-            guarded=np.zeros(n, bool),
             predicted_gain=np.where(known, _gain(model, fitted.theta, situation), np.nan),
-            measured_gain=np.full(n, np.nan),
-            measured_gain_error=np.full(n, np.nan),
         )
         if not clock["opened"] and not situation.paused:
             proposal = self._opening(proposal, clock, situation)
@@ -71,8 +69,9 @@ class PaperLearner:
             "whole": model.whole,
             "design": fitted.design,
             "slope": fitted.slope,
+            "reports": count,
         }
-        return proposal, learned | heard | {name: np.full(n, value) for name, value in clock.items()}
+        return proposal, learned | {name: np.full(n, value) for name, value in clock.items()}
 
     def estimate(self, memory: Memory, situation: Situation) -> Estimate:
         return describe(memory, situation, self.settings)
@@ -103,13 +102,6 @@ class PaperLearner:
             "the others keep only their minimums"
         )
         return replace(proposal, opening=shares * situation.capacity, warnings=(warning,))
-
-
-def _heard(memory: Memory, situation: Situation, reports: Reports) -> Memory:
-    """Every round brings all reports again, so a higher count is how new ones show."""
-    count = np.bincount(reports.tenant, minlength=len(situation.family))
-    heard_in_epoch = np.where(count > memory["reports"], situation.epoch, memory["heard_in_epoch"])
-    return {"reports": count, "heard_in_epoch": heard_in_epoch}
 
 
 @np.errstate(all="ignore")

@@ -1,88 +1,163 @@
 """Run the kernel, and give what it finds names."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.learning.interface import Memory, Reports, Situation
-from walras.learning.safe.exchange import FIRST_PROBE, HELD, OWN, SUMMARY_SIZE, Known, Posterior, Setting
-from walras.learning.safe.intake import BATCH
-from walras.learning.safe.memory import QUOTA, ledger_of
-from walras.learning.safe.observations import observations_of
-from walras.learning.safe.regression import Fit
-from walras.learning.safe.update import update
+from walras.learning.safe.evidence import MAX_AMOUNT, observations_of
+from walras.learning.safe.memory import FAILED, FOCUS, PROVEN, QUOTA, SCALE, WORTH, ledger_of
+from walras.learning.safe.model.answers import (
+    GAIN,
+    LATEST_LOAD,
+    PRESENT_GAIN,
+    SUMMARY_SIZE,
+    Answers,
+    Questions,
+)
+from walras.learning.safe.model.packing import Stored
+from walras.learning.safe.model.update import Setting, update
+from walras.learning.safe.tuning import Tuning
+from walras.market.kernel import dense
 from walras.market.utilities import Family
 
 # A bend of 1 is a step at 0, which no market can price.
-MAX_DECLARED_BEND = 1 - 1e-12
+_MAX_DECLARED_BEND = 1 - 1e-12
+# The points that an epoch asks about. Then come a lower and a higher amount of each resource.
+_OWN_NOW, _HELD_NOW, _OWN, _FOCUS, _PROBES = range(5)
 
 
 @dataclass(frozen=True)
 class Belief:
-    """The posterior of every tenant. Bundles are in units of its scale, and performance in scores."""
+    """The posterior of every tenant's log capacity around its focus, and of its gain.
+
+    The contrasts are the rise between the two probes of each resource, that from the own quota to the focus,
+    and that of performance from the own quota to what is held, at the latest load. Without load, capacity is
+    performance itself.
+    """
 
     setting: Setting
-    posterior: Posterior
+    answers: Answers
+    focus: Floats  # (n, m)
+    probes: Floats  # (n, m, 2), amounts of one resource, with the others at the focus
 
     @property
     def is_auto(self) -> Mask:
         return np.isnan(self.setting.rho)
 
-    @property
+    @cached_property
     def at_probes(self) -> Floats:
-        return self.posterior.mean[:, FIRST_PROBE:].reshape(self.setting.probes.shape)
+        """(n, m, 2), over the focus."""
+        scores = self.answers.scores
+        return (scores[:, _PROBES:] - scores[:, _FOCUS, None]).reshape(self.probes.shape)
 
-    def gain(self) -> tuple[Floats, Floats]:
-        """The score as held over that at the own quota, and its standard error; NaN where that scores 0."""
-        mean, variance = self.posterior.mean, self.posterior.variance
-        own = np.where((mean[:, OWN] > 0) & self.setting.quota.any(axis=1), mean[:, OWN], np.nan)
-        gain = np.maximum(mean[:, HELD], 0) / own
-        of_difference = (self.posterior.root[:, -1] ** 2).sum(axis=1)
-        spread = gain * of_difference + (1 - gain) * (variance[:, HELD] - gain * variance[:, OWN])
-        return gain, np.sqrt(np.maximum(spread, 0)) / own
+    @cached_property
+    def doubts(self) -> Floats:
+        """The standard errors of the contrasts."""
+        return np.linalg.norm(self.answers.root, axis=2)
+
+    @cached_property
+    def contrasts(self) -> Floats:
+        return self.answers.scores @ _contrasts(self.focus.shape[1])
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """(n, m), per base unit."""
+        return np.diff(self.at_probes)[..., 0] / np.diff(self.probes)[..., 0]
+
+    @property
+    def present_gain(self) -> Floats:
+        """Performance as held over that at the own quota, at the latest load."""
+        return np.exp(np.clip(self.contrasts[:, PRESENT_GAIN], -50, 50))
 
 
 def learn(
-    memory: Memory, situation: Situation, reports: Reports, held: Floats, probes: Floats, weights: bool
+    memory: Memory, situation: Situation, reports: Reports, tuning: Tuning, is_epoch: bool = False
 ) -> Belief:
-    """Take the reports into `memory`, in place, and look at `held` (n, m) and the `probes` (n, m, points)."""
-    n, m, points = probes.shape
-    ledger, asked = ledger_of(memory), FIRST_PROBE + m * points
-    arrays = (
-        *_forms(situation, memory["scale"]),
-        situation.limit > 0,
-        memory["marks"][:, QUOTA],
-        held,
-        probes,
+    """Take the reports into `memory`, in place. Only in an epoch does the lack of them mean silence."""
+    focus = memory["amounts"][:, FOCUS]
+    n, m = focus.shape
+    probes = probes_around(focus, memory["amounts"][:, SCALE], tuning.probe)
+    points = np.empty((n, _PROBES + 2 * m, m + 1))
+    points[:, :, :m], points[:, :, m] = focus[:, None], np.nan
+    points[:, _OWN_NOW, :m] = points[:, _OWN, :m] = situation.own_quota
+    points[:, _HELD_NOW, :m], points[:, :_OWN, m] = situation.held, LATEST_LOAD
+    points[:, _PROBES + np.arange(2 * m), np.arange(2 * m) // 2] = probes.reshape(n, -1)
+    bundles = np.full((n, len(situation.spendings), m + 1), np.nan)
+    bundles[:, :, :m] = focus[:, None] * situation.spendings[:, None]
+    setting, answers = consult(
+        memory, situation, reports, Questions(points, _contrasts(m), bundles), tuning, is_epoch
     )
+    return Belief(setting, answers, focus, probes)
+
+
+def probes_around(bundles: Floats, scale: Floats, width: float) -> Floats:
+    """An amount below and one above each of `bundles` (n, m)."""
+    reach = width * (bundles + scale)
+    return np.stack([np.maximum(bundles - reach, 0), bundles + reach], axis=2)
+
+
+def consult(
+    memory: Memory,
+    situation: Situation,
+    reports: Reports,
+    asked: Questions,
+    tuning: Tuning,
+    is_epoch: bool = False,
+) -> tuple[Setting, Answers]:
+    """Take the reports into `memory`, in place, and answer the questions."""
+    ledger, amounts = ledger_of(memory), memory["amounts"]
+    n, m = situation.held.shape
+    seen = observations_of(reports, situation.minimize)
+    is_due = is_epoch & ~situation.idle & situation.published.any(axis=1)
     setting = Setting(
         int(situation.epoch),
+        *_declared_forms(situation, amounts[:, SCALE]),
+        dense(amounts[:, SCALE]),
+        dense(amounts[:, WORTH]),
+        np.ascontiguousarray(situation.entitlement > 0),
+        dense(amounts[:, QUOTA]),
+        np.minimum(dense(situation.published), MAX_AMOUNT),
+        (situation.epoch - situation.last_heard) * is_due,
         int(situation.silent_after),
-        weights,
-        *(np.ascontiguousarray(array, float) for array in arrays),
+        len(reports.value) > 0,
     )
-    posterior = Posterior(
-        mean=np.empty((n, asked)),
-        variance=np.empty((n, asked)),
-        contrast=np.empty((n, m + 1)),
-        root=np.zeros((n, m + 1, m + 1)),
-        summary=np.empty((n, SUMMARY_SIZE)),
+    c = asked.contrasts.shape[1]
+    answers = Answers(
+        np.empty(asked.points.shape[:2]),
+        np.empty((n, c, c)),
+        np.zeros((n, m + 1, m)),
+        np.empty((n, 2, asked.bundles.shape[1])),
+        np.zeros((n, SUMMARY_SIZE)),
     )
+    proven, failed = amounts[:, PROVEN].copy(), amounts[:, FAILED].copy()
+    tables = {name: memory[name] for name in Stored._fields if name in memory}
     update(
-        Known(ledger, memory["cells"], memory["marks"], memory["parameters"]),
+        Stored(**tables | {"ledger": ledger, "proven": proven, "failed": failed}),
         setting,
-        observations_of(reports, memory["scale"], situation.minimize, ledger["reference"] == 0),
-        Fit.sized(memory["cells"].shape[1] + BATCH + asked, m, memory["parameters"].shape[1]),
-        posterior,
+        seen,
+        asked,
+        answers,
+        tuning,
     )
-    return Belief(setting, posterior)
+    amounts[:, PROVEN], amounts[:, FAILED] = proven, failed
+    return setting, answers
 
 
-def _forms(situation: Situation, scale: Floats) -> tuple[Floats, Floats]:
-    """Each declared family as the model's rho (n,) and bends (n, m)."""
+@cache
+def _contrasts(resources: int) -> Floats:
+    contrasts = np.zeros((_PROBES + 2 * resources, resources + 2))
+    contrasts[_PROBES:, :GAIN] = np.kron(np.eye(resources), [[-1], [1]])
+    contrasts[[_OWN, _FOCUS], GAIN] = contrasts[[_OWN_NOW, _HELD_NOW], PRESENT_GAIN] = -1, 1
+    return contrasts
+
+
+def _declared_forms(situation: Situation, scale: Floats) -> tuple[Floats, Floats]:
+    """Each declared family as the curve's rho (n,) and bends (n, m)."""
     family = situation.family
     rho = np.where(family == Family.CES, situation.rho, family != Family.COBB_DOUGLAS)
     serial = (1 - situation.f) * scale / situation.unit * (family == Family.AMDAHL)[:, None]
-    bends = np.minimum(serial / (serial + situation.f), MAX_DECLARED_BEND)
-    return np.where(family == Family.AUTO, np.nan, rho), bends
+    bends = np.minimum(serial / (serial + situation.f), _MAX_DECLARED_BEND)
+    return np.where(family == Family.AUTO, np.nan, rho), dense(bends)

@@ -1,119 +1,118 @@
-"""One tenant's posterior in the unit of its feedback, for people to read."""
-
-from dataclasses import dataclass
+"""One tenant's posterior in the unit of its feedback, at its latest load, for people to read."""
 
 import numpy as np
 from scipy.special import softmax
 
 from walras.arrays import Floats
 from walras.learning.interface import Estimate, Interval, Memory, Reports, Situation
-from walras.learning.safe.belief import Belief, learn
-from walras.learning.safe.exchange import BEND, FIRST_PROBE, HELD, NOISE, SYNERGY
-from walras.learning.safe.memory import SCORE, WEIGHT, ledger_of, shares_of
-from walras.learning.safe.sampling import probes_around
+from walras.learning.safe.belief import Belief, consult, learn, probes_around
+from walras.learning.safe.memory import ledger_of
+from walras.learning.safe.model import answers
+from walras.learning.safe.model.answers import LATEST_LOAD, Questions
+from walras.learning.safe.sampling import log_weights
+from walras.learning.safe.tuning import Tuning
 from walras.market.utilities import Family
 
 Z_90 = 1.645
 CURVE_POINTS = 25
 THETA_DRAWS = 2000
-# A declared family's slope is exact, so it is taken over this part of the usual reach.
-NARROW = 0.01
-# A cost is the reciprocal of a score; this bounds it at 20 times the usual one.
-MIN_SCORE = 0.05
 # The words for a fitted shape. The priors' centres are "diminishing returns".
-COMPLEMENTS_FROM, LINEAR_UNDER = 0.55, 0.05
+COMPLEMENTS_UNDER, LINEAR_FROM = 0.3, 0.85
 
 
-def estimate(memory: Memory, situation: Situation) -> Estimate:
+def estimate(memory: Memory, situation: Situation, tuning: Tuning) -> Estimate:
     """`memory` is a working copy."""
-    at, family = situation.held[0], Family(situation.family[0])
-    ledger, scale = ledger_of(memory)[0], memory["scale"]
-    if ledger["cells"] == 0:
+    at, family, ledger = situation.held[0], Family(situation.family[0]), ledger_of(memory)[0]
+    if ledger["sites"] == 0:
         return Estimate(family.name.lower(), at, None, None, None, None, None, None, None)
-    held, is_auto = shares_of(situation.held, scale), family == Family.AUTO
+    belief = learn(memory, situation, Reports.none(len(at)), tuning)
+    summary, scale = belief.answers.summary[0], belief.setting.scale[0]
+    # A cost is the reciprocal of a score, and minimising negates a value.
+    exponent = -1.0 if ledger["is_cost"] else 1.0
+    sign = -exponent if situation.minimize[0] else exponent
 
-    def look_at(probes: Floats, weights: bool = False) -> Belief:
-        return learn(memory, situation, Reports.none(len(at)), held, probes, weights)
+    def along(resource: int, amounts: Floats, contrasts: Floats) -> tuple[Floats, Floats]:
+        """The log values as one resource varies, and the standard errors of their contrasts."""
+        points = np.tile(np.append(at, LATEST_LOAD), (1, len(amounts), 1))
+        points[0, :, resource] = amounts
+        asked = Questions(points, contrasts, np.empty((1, 0, len(at) + 1)))
+        found = consult(memory, situation, Reports.none(len(at)), asked, tuning)[1]
+        return exponent * (found.scores[0] + ledger_of(memory)["level"]), np.linalg.norm(
+            found.root[0], axis=1
+        )
 
-    near = probes_around(held, 1.0 if is_auto else NARROW)
-    belief = look_at(near)
     reach = np.minimum(2 * np.maximum(at, situation.entitlement[0]), situation.capacity)
     amounts = reach[:, None] * np.linspace(0, 1, CURVE_POINTS)
-    along = look_at(shares_of(amounts, scale.T)[None])
-    errors = np.sqrt(along.posterior.variance[0, FIRST_PROBE:]).reshape(amounts.shape)
-    gain, gain_error = (np.asarray(figure[0]) for figure in belief.gain())
-    feedback = _Feedback(float(ledger["reference"]), bool(situation.minimize[0]))
-    noise = float(belief.posterior.summary[0, NOISE])
+    probes = probes_around(at[None], scale, tuning.probe)[0]
+    # A curve's errors, then that of the rise between the probes.
+    contrasts = np.eye(CURVE_POINTS + 3, CURVE_POINTS + 1)
+    contrasts[-3:, -1] = -1, 0, 1
+    near = np.column_stack([probes[:, 0], at, probes[:, 1]])
+    logs, errors = map(
+        np.array,
+        zip(*(along(j, np.append(amounts[j], near[j]), contrasts) for j in range(len(at))), strict=True),
+    )
+
+    curves = _interval(logs[:, :CURVE_POINTS], Z_90 * errors[:, :-1])
+    gain = _interval(np.log(belief.present_gain[0]), Z_90 * belief.doubts[0, answers.PRESENT_GAIN])
+    response = max(float(summary[answers.RESPONSE]), 0.0)
     return Estimate(
-        shape=_shape(belief.posterior.summary[0]) if is_auto else family.name.lower(),
+        shape=_shape(summary) if family == Family.AUTO else family.name.lower(),
         at=at,
-        marginal_value=feedback.slopes(_slopes(belief, scale[0]), belief.posterior.mean[0, HELD]),
-        theta=None if is_auto else _theta(look_at(near, weights=True), situation, scale[0]),
-        gain=_interval(gain, gain_error) if np.isfinite(gain) else None,
-        noise=noise**0.5,
-        fit=_explained(memory["cells"][0, : int(ledger["cells"])].astype(float), noise),
+        marginal_value=_scaled(
+            _log_slopes(logs[:, -3:], near, errors[:, -1], situation), sign * _exp(logs[:, -2])
+        ),
+        theta=None if family == Family.AUTO else _theta(belief, situation),
+        gain=_exponential(gain) if situation.own_quota.any() else None,
+        noise=float(summary[answers.NOISE]) ** 0.5,
+        fit=response / (response + max(float(ledger["epochs"]), 1.0)),
         curve_amounts=amounts,
-        curves=feedback.levels(_interval(along.at_probes[0], errors)),
+        curves=_scaled(_exponential(curves), sign),
     )
 
 
-@dataclass(frozen=True)
-class _Feedback:
-    """Turns scores back into the tenant's own unit and direction."""
-
-    reference: float
-    minimize: bool
-
-    def levels(self, scores: Interval) -> Interval:
-        parts = np.array([scores.value, scores.low, scores.high])
-        return self._scaled(1 / np.maximum(parts, MIN_SCORE) if self.reference < 0 else np.maximum(parts, 0))
-
-    def slopes(self, slopes: Interval, score: float) -> Interval:
-        parts = np.array([slopes.value, slopes.low, slopes.high])
-        return self._scaled(-parts / max(score, MIN_SCORE) ** 2 if self.reference < 0 else parts)
-
-    def _scaled(self, parts: Floats) -> Interval:
-        largest = np.finfo(float).max
-        with np.errstate(over="ignore"):
-            scaled = parts * (-self.reference if self.minimize else self.reference)
-        value, one, other = np.clip(scaled, -largest, largest)
-        return Interval(value, np.minimum(one, other), np.maximum(one, other))
+def _log_slopes(logs: Floats, near: Floats, errors: Floats, situation: Situation) -> Interval:
+    """From three points (m, 3) around each amount. At a kink, the slope may be that of either side."""
+    steps, width = np.diff(near), near[:, 2] - near[:, 0]
+    rises = np.diff(_exp(logs - logs[:, 1:2]))
+    slope = np.where(situation.capacity > 0, rises.sum(axis=1) / width, np.nan)
+    kink = np.abs(rises[:, 1] / steps[:, 1] - slope)
+    return _interval(slope, np.hypot(Z_90 * errors / width, kink))
 
 
-def _slopes(belief: Belief, scale: Floats) -> Interval:
-    width = np.diff(belief.setting.probes[0])[:, 0] * np.where(scale > 0, scale, np.nan)
-    error = np.linalg.norm(belief.posterior.root[0, :-1], axis=1)
-    return _interval(belief.posterior.contrast[0, :-1] / width, error / width)
-
-
-def _theta(belief: Belief, situation: Situation, scale: Floats) -> Interval:
+def _theta(belief: Belief, situation: Situation) -> Interval:
     """Counted in the pool's units and scaled to sum 1, since only its proportions matter."""
-    units = np.where(scale > 0, scale / situation.unit, 1.0)
+    units = belief.setting.scale[0] / situation.unit
     # What a curve is worth at the tenant's scale, where its weight applies.
     serial = (1 - situation.f[0]) * (situation.family[0] == Family.AMDAHL)
     worth = belief.setting.rho[0] * np.log(units / (1 - serial + serial * units))
-    centre = np.where(scale > 0, belief.posterior.contrast[0, :-1] - worth, -np.inf)
-    normal = np.random.default_rng(0).standard_normal((THETA_DRAWS, len(scale)))
-    draws = softmax(centre + normal @ belief.posterior.root[0, :-1, :-1].T, axis=1)
-    value, (low, high) = softmax(centre), np.quantile(draws, [0.05, 0.95], axis=0)
-    return Interval(value, np.minimum(low, value), np.maximum(high, value))
+    normal = np.random.default_rng(0).standard_normal((THETA_DRAWS, len(units)))
+    normal[0] = 0
+    draws = softmax(np.where(situation.capacity > 0, log_weights(belief, normal) - worth, -np.inf), axis=1)
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    return Interval(draws[0], np.minimum(low, draws[0]), np.maximum(high, draws[0]))
 
 
 def _shape(summary: Floats) -> str:
-    if summary[SYNERGY] > COMPLEMENTS_FROM:
+    if summary[answers.RHO] < COMPLEMENTS_UNDER:
         return "complements"
-    return "linear" if summary[BEND] < LINEAR_UNDER else "diminishing returns"
+    return "linear" if summary[answers.RHO] - summary[answers.BEND] > LINEAR_FROM else "diminishing returns"
 
 
-def _explained(cells: Floats, noise: float) -> float:
-    """The share of the scores' variance that is not noise."""
-    scores, weights = cells[:, SCORE], cells[:, WEIGHT]
-    of_noise = noise * np.average(scores**2, weights=weights)
-    between = np.average((scores - np.average(scores, weights=weights)) ** 2, weights=weights)
-    # The cells' own means hold some of the noise.
-    signal = max(between - of_noise * (len(cells) - 1) / weights.sum(), 0.0)
-    return float(signal / (signal + of_noise)) if signal > 0 else 0.0
+def _exp(logs: Floats) -> Floats:
+    return np.exp(np.minimum(logs, 700.0))
 
 
-def _interval(value: Floats, error: Floats) -> Interval:
-    return Interval(value, value - Z_90 * error, value + Z_90 * error)
+def _exponential(logs: Interval) -> Interval:
+    return Interval(_exp(logs.value), _exp(logs.low), _exp(logs.high))
+
+
+def _scaled(interval: Interval, factor: Floats | float) -> Interval:
+    largest = np.finfo(float).max
+    with np.errstate(over="ignore"):
+        value, one, other = (np.clip(factor * part, -largest, largest) for part in vars(interval).values())
+    return Interval(value, np.minimum(one, other), np.maximum(one, other))
+
+
+def _interval(value: Floats, half_width: Floats) -> Interval:
+    return Interval(value, value - half_width, value + half_width)

@@ -7,13 +7,18 @@ from walras.learning.interface import Estimate, Memory, Proposal, Reports, Situa
 from walras.learning.safe import estimates
 from walras.learning.safe import memory as memories
 from walras.learning.safe.belief import learn
-from walras.learning.safe.guard import protect
-from walras.learning.safe.sampling import probes_around, sample
+from walras.learning.safe.model import answers
+from walras.learning.safe.safety import measured_gain, protect, youth_of
+from walras.learning.safe.sampling import sample
+from walras.learning.safe.tuning import Tuning
 
 
 class SafeLearner:
     damped = True
     rereads_history = False
+
+    def __init__(self, tuning: Tuning) -> None:
+        self.tuning = tuning
 
     def blank(self, tenants: int, resources: int) -> Memory:
         return memories.blank(tenants, resources)
@@ -24,20 +29,37 @@ class SafeLearner:
     def propose(
         self, memory: Memory, situation: Situation, reports: Reports, rng: np.random.Generator
     ) -> tuple[Proposal, Memory]:
-        memory = memories.working_copy(memory, situation)
-        held = memories.likely_bundle(memory, situation)
-        belief = learn(memory, situation, reports, held, probes_around(held), weights=True)
-        protection = protect(memory, situation, belief.posterior.summary, rng)
-        proposal = Proposal(
-            utilities=sample(memory, situation, belief, rng),
-            floor=protection.floor,
-            silent=protection.silent,
-            guarded=protection.guarded,
-            predicted_gain=np.where(memories.ledger_of(memory)["cells"] > 0, belief.gain()[0], np.nan),
-            measured_gain=protection.measured_gain,
-            measured_gain_error=protection.measured_gain_error,
+        memory = memories.working_copy(
+            memory, situation, self.tuning, with_loads=not np.isnan(reports.load).all()
         )
+        ledger = memories.ledger_of(memory)
+        belief = learn(memory, situation, reports, self.tuning, is_epoch=True)
+        protection = protect(memory, situation, belief, self.tuning)
+        gain, error = measured_gain(ledger, belief.answers.summary[:, answers.NOISE])
+        # A figure from before a silence or a drop would say nothing of the present.
+        gain = np.where(situation.silent | (ledger["checks_due"] > 0), np.nan, gain)
+        if situation.observing:
+            # Nothing is traded, so nothing is measured: the error is that of the prediction.
+            gain, error = np.nan * gain, belief.present_gain * belief.doubts[:, answers.PRESENT_GAIN]
+        known = np.where(ledger["sites"] > 0, 1.0, np.nan)
+        proposal = Proposal(
+            utilities=sample(memory, situation, belief, youth_of(ledger, self.tuning), rng, self.tuning),
+            floor=protection.floor,
+            silent=situation.silent,
+            guarded=protection.guarded,
+            predicted_gain=belief.present_gain * np.where(situation.own_quota.any(axis=1), known, np.nan),
+            measured_gain=gain,
+            measured_gain_error=error * known,
+            kept=protection.kept,
+            least_spending=protection.least_spending,
+            aims=belief.answers.aims,
+            marginal=belief.slopes * known[:, None],
+            unresponsive=protection.unresponsive,
+        )
+        memory["amounts"][:, memories.QUOTA] = situation.own_quota
         return proposal, memory
 
     def estimate(self, memory: Memory, situation: Situation) -> Estimate:
-        return estimates.estimate(memories.working_copy(memory, situation), situation)
+        return estimates.estimate(
+            memories.working_copy(memory, situation, self.tuning), situation, self.tuning
+        )

@@ -1,89 +1,39 @@
 """What is remembered of each tenant. Its size depends on the number of resources alone."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from walras.arrays import Floats, Ints
 from walras.learning.interface import Memory, Situation
-from walras.learning.safe.model import OWN_PARAMETERS, SHARED_PARAMETERS
+from walras.learning.safe.model.curve import SHARED
+from walras.learning.safe.model.forecast import HISTORY
+from walras.learning.safe.model.ledger import LEDGER, Ledger
+from walras.learning.safe.model.walls import COUNTS, KINDS
+from walras.learning.safe.tuning import Tuning
 
-# One tenant's running figures. Stored as a row of floats, so fields may only be added at the end.
-LEDGER = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            "reference",  # the feedback that scores 1; 0 until a report sets it
-            "last_heard",  # the epoch that took the latest report; 0 if there was none
-            "last_measured",  # the epoch that the latest observation measured
-            "quota_since",  # the epoch in which the own quota last changed
-            "cells",  # how many are in use
-            "noise_sum",  # squared relative errors of one report
-            "noise_count",
-            "reports",  # faded counts of all reports, and of failures that no cliff explains
-            "crashes",
-            "zeros",  # those of the crashes that scored nothing at all
-            "failing",  # failures in a row
-            "strikes",  # failures that speak for the present walls
-            "fresh_strikes",  # those of them that no success has followed yet
-            "fall",  # the deepest of them, relative to what was expected
-            "last_ratio",  # score over forecast of the last two observations
-            "earlier_ratio",
-            "slump",  # observations in a row that were far under their forecasts
-            "low_sum",  # CUSUM of scores under the forecast, and the run that built it
-            "low_ratio",
-            "low_count",
-            "high_sum",  # the same above the forecast
-            "high_ratio",
-            "high_count",
-            "check_from",  # the first epoch of a check at the own quota; 0 if none runs
-            "check_shift",  # score over forecast when the check was called
-            "check_score",  # and the score itself
-            "check_ratio",
-            "check_count",
-            "trend",  # smoothed standardised error
-            "wander",  # smoothed product of each error with the trend before it
-            "tracked_fall",  # the part of its level that tracking has written off since the last check
-            "unaudited",  # observations since the last check
-            "audits_passed",  # checks in a row that found the level to have fallen
-            "lead",  # the measured gain less 1, where that is positive
-            "losses",  # faded count of the times that the guard has acted
-            "recent_sum",  # faded scores
-            "recent_weight",
-        )
-    ]
-)
+# Rows of `amounts`: the least that has worked, the most that has failed, the own quota in the last epoch,
+# what counts as 1 in the curve, and the bundle that the tenant would hold if it spent just its quota's worth.
+PROVEN, FAILED, QUOTA, SCALE, FOCUS, WORTH, ROWS = range(7)
 
-Ledger = NDArray[Any]
 
-# Columns of a cell after its bundle.
-SCORE, WEIGHT = -2, -1
-# Rows of `marks`. Amounts, in units of the scale: the least that worked, the most that failed, the bundle
-# under a check, the own quota, and that before `quota_since`. Then the observations away from the own quota,
-# and the share of the own quota that the guard makes the tenant keep.
-PROVEN, FAILED, SUSPECT, QUOTA, FORMER_QUOTA, EXPERIENCE, RESTRAINT, MARKS = range(8)
-NEVER_PROVEN, NEVER_FAILED = np.inf, -1.0
-
-# Enough cells to tell a slope and a bend in every resource apart.
-MIN_CELLS, CELLS_PER_RESOURCE = 32, 2
-# The scale follows the entitlement only once they differ by this factor, since a change costs a refit.
-SCALE_SLACK = 1.5
-# Bundles are cut off here, in units of the scale, so that no reported amount can overflow the model.
-MAX_SHARE = 1e4
+def site_count(resources: int) -> int:
+    """Enough to tell a slope and a bend in every resource apart."""
+    return max(32, 2 * resources + 16)
 
 
 def blank(tenants: int, resources: int) -> Memory:
-    marks = np.zeros((tenants, MARKS, resources))
-    marks[:, PROVEN], marks[:, FAILED] = NEVER_PROVEN, NEVER_FAILED
-    return {
-        "ledger": np.zeros((tenants, len(LEDGER.descr))),
-        "scale": np.zeros((tenants, resources)),  # the amount that counts as 1 in `cells` and `marks`
-        "cells": np.zeros((tenants, _cell_count(resources), resources + 2), np.float32),
-        "marks": marks,
-        "parameters": np.zeros((tenants, SHARED_PARAMETERS + OWN_PARAMETERS * resources), np.float32),
-        "whim": np.zeros((tenants, resources), np.float32),  # the standard normal draw behind the sample
+    sites, amounts = site_count(resources), np.zeros((tenants, ROWS, resources))
+    amounts[:, PROVEN], amounts[:, FAILED] = np.inf, -1.0
+    sizes = {
+        "points": (sites, resources + 1),
+        "values": (sites + 1, 2),
+        "information": ((sites + 1) * (sites + 2) // 2,),  # the lower triangle, row by row
+        "parameters": (SHARED + 2 * resources,),
+        "draw": (resources,),  # the standard normal draw behind the sample
+        "loads": (0,),  # HISTORY long, once any tenant of the pool reports load
     }
+    tables = {name: np.zeros((tenants, *size), np.float32) for name, size in sizes.items()}
+    ledger, trouble = np.zeros((tenants, len(LEDGER.descr))), np.zeros((tenants, COUNTS, KINDS))
+    return {"ledger": ledger, "trouble": trouble, "amounts": amounts, **tables}
 
 
 def with_resources(memory: Memory, old_column: Ints) -> Memory:
@@ -91,16 +41,18 @@ def with_resources(memory: Memory, old_column: Ints) -> Memory:
     result = blank(len(memory["ledger"]), len(old_column))
     new = np.flatnonzero(old_column >= 0)
     old = old_column[new]
-    for name in ("scale", "marks", "whim"):
+    for name in ("amounts", "draw"):
         result[name][..., new] = memory[name][..., old]
+    result |= {name: memory[name].copy() for name in ("ledger", "trouble", "loads")}
+    ledger = ledger_of(result)
+    result["amounts"][:, PROVEN, old_column < 0] = np.where(ledger["sites"] > 0, 0, np.inf)[:, None]
 
-    heaviest = np.argsort(-memory["cells"][:, :, WEIGHT], axis=1, kind="stable")
-    kept = np.take_along_axis(memory["cells"], heaviest[:, : result["cells"].shape[1], None], axis=1)
-    result["cells"][:, : kept.shape[1], new] = kept[:, :, old]
-    result["cells"][:, : kept.shape[1], SCORE:] = kept[:, :, SCORE:]
-    result["marks"][:, PROVEN, old_column < 0] = np.where(kept[:, :1, WEIGHT] > 0, 0, NEVER_PROVEN)
-    result["ledger"][:] = memory["ledger"]
-    ledger_of(result)["cells"] = (kept[:, :, WEIGHT] > 0).sum(axis=1)
+    # Where fewer resources leave room for fewer sites, the last ones are taken at their present values.
+    sites = min(memory["points"].shape[1], result["points"].shape[1])
+    ledger["sites"] = np.minimum(ledger["sites"], sites)
+    result["points"][:, :sites, np.append(new, -1)] = memory["points"][:, :sites, np.append(old, -1)]
+    for name, size in (("values", sites + 1), ("information", (sites + 1) * (sites + 2) // 2)):
+        result[name][:, :size] = memory[name][:, :size]
     return result
 
 
@@ -109,45 +61,33 @@ def ledger_of(memory: Memory) -> Ledger:
     return memory["ledger"].view(LEDGER)[:, 0]
 
 
-def working_copy(memory: Memory, situation: Situation) -> Memory:
-    """A copy that may be changed, brought up to date with the entitlements."""
+def working_copy(memory: Memory, situation: Situation, tuning: Tuning, with_loads: bool = False) -> Memory:
+    """A copy that may be changed, with the scale and the focus of the coming epoch."""
     copy = {name: np.array(array, order="C") for name, array in memory.items()}
-    _rescale(copy, _natural_scale(situation))
-    marks, quota = copy["marks"], shares_of(situation.own_quota, copy["scale"])
-    changed = (marks[:, QUOTA] != quota).any(axis=1)
-    marks[changed, FORMER_QUOTA], marks[changed, QUOTA] = marks[changed, QUOTA], quota[changed]
-    ledger_of(copy)["quota_since"][changed] = situation.epoch
+    if with_loads and copy["loads"].size == 0:
+        copy["loads"] = np.zeros((len(copy["ledger"]), HISTORY), np.float32)
+    amounts, scale = copy["amounts"], _natural_scale(situation)
+    is_new = ~amounts[:, SCALE].any(axis=1)
+    amounts[is_new, QUOTA] = amounts[is_new, FOCUS] = situation.own_quota[is_new]
+    amounts[:, SCALE] = np.where(
+        scale > 0, scale, np.where(amounts[:, SCALE] > 0, amounts[:, SCALE], situation.unit)
+    )
+    amounts[:, FOCUS] = _focus(amounts[:, FOCUS], amounts[:, QUOTA], situation)
+    worth = amounts[:, SCALE] * situation.prices
+    even = 1 / worth.shape[1]
+    worth = even + tuning.conformity * (worth / np.maximum(worth.sum(axis=1, keepdims=True), 1e-300) - even)
+    amounts[:, WORTH] += np.where(amounts[:, WORTH] > 0, 0.1 * (worth - amounts[:, WORTH]), even)
     return copy
 
 
-def _rescale(memory: Memory, wanted: Floats) -> None:
-    scale, cells = memory["scale"], memory["cells"]
-    stale = (wanted > 0) & ((wanted > SCALE_SLACK * scale) | (scale > SCALE_SLACK * wanted))
-    rows = np.flatnonzero(stale.any(axis=1))
-    if len(rows):
-        fresh = np.where(stale[rows], wanted[rows], scale[rows])
-        factor = np.divide(scale[rows], fresh, out=np.ones_like(fresh), where=scale[rows] > 0)[:, None]
-        cells[rows, :, :SCORE] = np.minimum(cells[rows, :, :SCORE] * factor, MAX_SHARE)
-        memory["marks"][rows, :EXPERIENCE] *= factor
-        scale[rows] = fresh
-
-
-def likely_bundle(memory: Memory, situation: Situation) -> Floats:
-    """What the tenant holds, in units of the scale, but carried along with an own quota that just changed."""
-    held, marks = shares_of(situation.held, memory["scale"]), memory["marks"]
-    changed = ledger_of(memory)["quota_since"] == situation.epoch
-    if changed.any():
-        quota, former = marks[changed, QUOTA], marks[changed, FORMER_QUOTA]
-        growth = np.divide(quota, former, out=np.ones_like(quota), where=former > 0)
-        moved = np.maximum(held[changed] * growth, quota * (former == 0))
-        held[changed] = np.minimum(moved, shares_of(situation.limit, memory["scale"])[changed])
-    return held
-
-
-def shares_of(amounts: Floats, scale: Floats) -> Floats:
-    """Amounts in units of the scale; 0 of a resource that has never existed."""
-    with np.errstate(over="ignore"):
-        return np.minimum(amounts / np.where(scale > 0, scale, 1.0), MAX_SHARE * (scale > 0))
+def _focus(former: Floats, former_quota: Floats, situation: Situation) -> Floats:
+    """What is held, carried along with an own quota that has changed, and scaled to that quota's worth."""
+    # The little that a tenant keeps in its quiet hours says little of the mix that it wants.
+    spent = np.maximum(situation.spending, 1e-9)[:, None]
+    focus = former + np.minimum(spent, 1) ** 2 * (situation.held / spent - former)
+    quota = situation.own_quota
+    focus *= np.divide(quota, former_quota, out=np.ones_like(quota), where=former_quota > 0)
+    return np.minimum(np.maximum(focus, quota * (former_quota == 0)), situation.limit)
 
 
 def _natural_scale(situation: Situation) -> Floats:
@@ -156,9 +96,4 @@ def _natural_scale(situation: Situation) -> Floats:
     exists = capacity > 0
     size = situation.entitlement @ (exists / np.where(exists, capacity * exists.sum(), 1.0))
     size = np.where(size > 0, size, 1 / situation.pool_size)
-    usual = np.maximum(situation.entitlement, size[:, None] * capacity / 2)
-    return np.maximum(usual, situation.held / 8) * exists
-
-
-def _cell_count(resources: int) -> int:
-    return max(MIN_CELLS, CELLS_PER_RESOURCE * (resources + 8))
+    return np.maximum(situation.entitlement, size[:, None] * capacity / 2) * exists

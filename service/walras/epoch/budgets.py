@@ -1,0 +1,59 @@
+"""From a proposal to the market that an epoch solves: floors, and with credit each tenant's budget."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.epoch.carry import Previous
+from walras.epoch.credit import Accounts, Loans, appetites, arrange_loans, lent_out
+from walras.epoch.terms import Terms
+from walras.epoch.types import Pool, Tenants
+from walras.learning.interface import Proposal
+from walras.market.utilities import Family, Utilities
+
+
+@dataclass(frozen=True)
+class Budgets:
+    loans: Loans
+    endowment: Floats  # (n, m), after the loans
+    floor: Floats  # (n, m)
+    firm_floor: Floats  # (n, m), the part of it that is granted at once, and not at the pool's pace
+    utilities: Utilities
+
+
+def budgets_of(
+    pool: Pool, tenants: Tenants, terms: Terms, previous: Previous, proposal: Proposal, accounts: Accounts
+) -> Budgets:
+    quota, utilities = terms.own_quota, proposal.utilities
+    firm = np.where(tenants.pinned[:, None], quota, np.clip(proposal.floor, terms.minimum, quota))
+    floor = np.maximum(firm, proposal.kept[:, None] * quota)
+    loans, endowment = Loans(np.ones(len(quota)), 1.0), terms.entitlement
+    if pool.credit_epochs and not pool.paused and len(quota):
+        worth = terms.entitlement @ previous.prices
+
+        def multiple(bundles: Floats) -> Floats:
+            return np.divide(bundles @ previous.prices, worth, out=np.ones_like(worth), where=worth > 0)
+
+        usable = np.where(tenants.pinned[:, None], terms.entitlement, _dearest_usable(terms, previous.prices))
+        least = np.maximum(multiple(firm), proposal.least_spending)
+        loans = arrange_loans(accounts, appetites(proposal.aims), worth, least, multiple(usable))
+        part = np.minimum(loans.spending / np.maximum(multiple(quota), 1e-9), 1)
+        floor = np.maximum(firm, (part * proposal.kept)[:, None] * quota)
+        endowment = lent_out(loans, terms.entitlement, quota, floor, previous.prices)
+        # A learned curve describes the mix that the tenant wants, whatever it spends.
+        is_local = tenants.learning & (tenants.family == Family.AUTO) & (pool.learner == "safe")
+        stretch = np.where(is_local, np.maximum(part * np.maximum(loans.spending, 1), 1e-3), 1.0)
+        utilities = replace(utilities, unit=utilities.unit * stretch[:, None])
+    return Budgets(loans, endowment, floor, np.where(proposal.guarded[:, None], floor, firm), utilities)
+
+
+def _dearest_usable(terms: Terms, prices: Floats) -> Floats:
+    """The bundle (n, m) of the greatest worth within each tenant's limits."""
+    bundles = np.minimum(terms.limit, terms.capacity)
+    for members, limit in zip(terms.groups.members, terms.groups.limit.T, strict=True):
+        columns = np.flatnonzero(members)[np.argsort(-prices[members], kind="stable")]
+        bundles[:, columns] = np.diff(
+            np.minimum(bundles[:, columns].cumsum(axis=1), limit[:, None]), prepend=0
+        )
+    return bundles

@@ -1,0 +1,146 @@
+"""Credit: how much of its entitlement's worth each tenant spends in an epoch, and what it then saves or owes.
+
+A tenant spends until more would do less for it than credit does. It values credit at what spending does for
+it in a usual epoch, and less the more it has saved (pacing, as in Gao, Peysakhovich and Kroer, NeurIPS 2021).
+Lending moves endowments before the market is solved, so every epoch is still a certified equilibrium.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from walras.arrays import Floats
+
+_SPACING = 0.2
+# The multiples of a bundle at which a tenant's aim is known. Marginal values lie between them, one at 1.
+SPENDINGS = np.exp(_SPACING * (np.arange(24) - 11.5))
+_AT_ONE = len(SPENDINGS) // 2 - 1
+
+# A tenant that has saved all it may values credit at exp(-PACING) of the usual. Higher, and savings are spent
+# on little; lower, and they take longer than three times `credit_epochs` to spend.
+PACING = 2.5
+# Balances near their bounds, and small bounds, move over at least this many epochs, so that they do not
+# swing.
+RAMP = 8.0
+# Marginal values fall at least this fast with spending, so that a near-tie does not move everything.
+LEAST_CURVATURE = 0.3
+_CHEAPEST, _DEAREST = -7.0, 30.0  # the logarithms between which the price of lent quota is sought
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Credit is counted in epochs of the whole pool at full price. It sums to 0."""
+
+    credit: Floats  # (n,)
+    size: Floats  # (n,), the tenant's mean share of the pool's resources
+    epochs: float  # the bound, in epochs of that share
+
+    @classmethod
+    def opened(cls, credit: Floats, entitlement: Floats, capacity: Floats, epochs: float) -> "Accounts":
+        """After tenants have left or shrunk, the larger of all savings and all debts is cut in proportion."""
+        size = entitlement @ even_prices(capacity)
+        credit = np.clip(credit, -epochs * size, epochs * size)
+        return cls(_matched(np.maximum(credit, 0), np.maximum(-credit, 0)), size, epochs)
+
+    @property
+    def balance(self) -> Floats:
+        return np.clip(self.credit / np.where(self.size > 0, self.size, 1.0), -self.epochs, self.epochs)
+
+    def room(self, worth: Floats) -> tuple[Floats, Floats]:
+        """How much more each tenant may save, and how much more it may pay, given its entitlement's worth."""
+        bound = self.epochs * np.minimum(self.size, worth)
+        return np.maximum(bound - self.credit, 0), np.maximum(bound + self.credit, 0)
+
+    def settled(self, entitlement: Floats, held: Floats, prices: Floats, rate: float) -> "Accounts":
+        """Those who held more than their entitlement is worth pay those who held less, within the bounds."""
+        worth = entitlement @ prices
+        (to_save, to_pay), lent = self.room(worth), rate * (worth - held @ prices)
+        moved = _matched(np.clip(lent, 0, to_save), np.clip(-lent, 0, to_pay))
+        return Accounts(self.credit + moved, self.size, self.epochs)
+
+
+@dataclass(frozen=True)
+class Loans:
+    spending: Floats  # (n,), in multiples of the entitlement's worth
+    rate: float  # the credit that changes hands for a unit of worth: under 1 when more is offered than wanted
+
+
+def even_prices(capacity: Floats) -> Floats:
+    """Prices at which every resource is worth the same, and the pool 1."""
+    exists = capacity > 0
+    return exists / np.where(exists, capacity * exists.sum(), 1.0)
+
+
+def appetites(aims: Floats) -> Floats:
+    """From aims (n, 2, g) at SPENDINGS, now and usually, to log marginal values over the usual one.
+
+    They are made to fall on the cautious side: lending never looks cheaper, nor borrowing better, further
+    out.
+    """
+    slopes = np.maximum(np.diff(aims) / np.diff(SPENDINGS), 0)
+    least = 1e-6 * np.abs(aims).max(axis=(1, 2))[:, None] + 1e-300
+    tilt = LEAST_CURVATURE * _SPACING * (np.arange(slopes.shape[2]) - _AT_ONE)
+    logs = np.log((slopes[:, 0] + least) / (slopes[:, 1, _AT_ONE, None] + least)) + tilt
+    logs[:, _AT_ONE:] = np.minimum.accumulate(logs[:, _AT_ONE:], axis=1)
+    logs[:, _AT_ONE::-1] = np.maximum.accumulate(logs[:, _AT_ONE::-1], axis=1)
+    return logs - tilt
+
+
+def arrange_loans(accounts: Accounts, appetite: Floats, worth: Floats, least: Floats, most: Floats) -> Loans:
+    """Who lends and who borrows. `least` and `most` (n,) bound each tenant's spending; `most` comes first.
+
+    Lent quota never costs more than full price, so nobody pays more than one epoch's worth for one epoch's
+    worth: when too many want it, those that it does most for get it. When too few do, the price falls.
+    """
+    to_save, to_pay = (room / np.where(worth > 0, worth, np.inf) / RAMP for room in accounts.room(worth))
+    marginal = appetite + (PACING * accounts.balance / max(accounts.epochs, RAMP))[:, None]
+    fall, least = -np.diff(marginal), np.maximum(least, 1 - to_save)
+
+    def wanted(log_price: float) -> Floats:
+        steps = np.clip((marginal[:, :-1] - log_price) / fall, 0, 1).sum(axis=1)
+        affordable = 1 + to_pay * np.exp(max(-log_price, 0))
+        return np.minimum(np.clip(np.exp(_SPACING * (steps - _AT_ONE)), least, affordable), most)
+
+    own_choice = np.minimum(wanted(0.0), 1)
+    is_short = worth @ (wanted(0.0) - 1) > 0
+    low, high = (0.0, _DEAREST) if is_short else (_CHEAPEST, 0.0)
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if worth @ (np.maximum(wanted(middle), own_choice) - 1) > 0 else (low, middle)
+        )
+    return Loans(np.maximum(wanted(low), own_choice), float(np.exp(min(high, 0.0))))
+
+
+def lent_out(loans: Loans, entitlement: Floats, own_quota: Floats, floor: Floats, prices: Floats) -> Floats:
+    """The endowments after the loans. A lender parts first with what it cannot use, never its floor."""
+    change = (loans.spending - 1) * (entitlement @ prices)
+    borrowed, due = np.maximum(change, 0), np.maximum(-change, 0)
+    if not borrowed.any():
+        return entitlement
+    kept = entitlement
+    for limit in (own_quota, floor):
+        spare = (kept - limit) @ prices
+        part = np.minimum(due / np.where(spare > 0, spare, np.inf), 1)
+        kept, due = limit + (1 - part)[:, None] * (kept - limit), due - part * spare
+    return kept + np.outer(borrowed / borrowed.sum(), (entitlement - kept).sum(axis=0))
+
+
+def called_in(
+    accounts: Accounts, loans: Loans, entitlement: Floats, held: Floats, goal: Floats, prices: Floats
+) -> Floats:
+    """What is `held`, moved towards `goal` as far as cannot wait for the pool's bound on movement.
+
+    A lender has back at once what it no longer lends, and a borrower gives up what it cannot pay for.
+    """
+    worth, now, then = entitlement @ prices, held @ prices, goal @ prices
+    due = np.clip(now, np.minimum(then, worth), worth + accounts.room(worth)[1] / loans.rate)
+    part = np.clip((due - now) / np.where(then != now, then - now, np.inf), 0, 1)
+    return held + part[:, None] * (goal - held)
+
+
+def _matched(gains: Floats, losses: Floats) -> Floats:
+    """Gains less losses, after the larger sum has been cut to the smaller."""
+    gained, lost = gains.sum(), losses.sum()
+    total = min(gained, lost)
+    return gains * (total / gained) - losses * (total / lost) if total > 0 else np.zeros_like(gains)
