@@ -15,36 +15,49 @@ from benchmarks.solver import RESOURCES, fisher_market
 from tests.support.server import Server
 
 TIMED_EPOCHS = 5
+LOGGED_EPOCHS = 12  # enough to hold a checkpoint of the learned state
+GROUPED = 3
+PARTS = ("epoch", "requests", "credit", "ageing")
 TOKENS = 1000  # tenants that call with a token of their own
 BATCH = 1000
 
 
-def whole_epoch(live: Deployment, fleet: Fleet, history: int) -> bool:
+def whole_epoch(live: Deployment, fleet: Fleet, history: int, name: str, at_most: float) -> list[bool]:
     """Our epochs and the peer's solves take turns, so that a busy spell slows both alike."""
     market = fisher_market(len(fleet.names), 1.0)
     fleet.play(history)
-    live.vacuum()
-    ours, peer, costs, start = [], [], [], live.usage()
+    ours, peer, cpu = [], [], []
     for _ in range(TIMED_EPOCHS):
+        live.vacuum()
         before = live.usage()
         ours.append(fleet.run_epoch())
-        costs.append(live.usage().per(1, since=before))
+        cpu.append(live.usage().per(1, since=before).service_cpu)
         fleet.take_up()
         fleet.report()
-        live.vacuum()
         started = time.perf_counter()
         eisenberg_gale(market)
         peer.append(time.perf_counter() - started)
-    figure(
-        f"epochs {history + 1} to {fleet.epoch} over HTTP, all auto, a report each", median(ours) * 1e3, "ms"
-    )
-    figure("  CPU of the service", median(cost.service_cpu for cost in costs) * 1e3, "ms")
-    figure("  stored, with its reports", live.usage().per(TIMED_EPOCHS, start).stored_bytes / MIB, "MiB")
+    figure(f"epochs {history + 1} to {fleet.epoch} over HTTP, {name}", median(ours) * 1e3, "ms")
+    figure("  CPU of the service", median(cpu) * 1e3, "ms")
+    figure("  CVXPY + Clarabel, linear, the solve alone", median(peer) * 1e3, "ms")
+    met = [figure("  an epoch against that solve", median(ours) / median(peer), "x", at_most=at_most)]
     if live.postgres:
-        figure("  CPU of PostgreSQL", median(cost.database_cpu for cost in costs) * 1e3, "ms")
-        figure("  WAL", median(cost.wal_bytes for cost in costs) / MIB, "MiB")
-    figure("CVXPY + Clarabel, linear, the solve alone", median(peer) * 1e3, "ms")
-    return figure("an epoch against Clarabel's solve", median(ours) / median(peer), "x", at_most=1.5)
+        before = live.usage()
+        fleet.play(LOGGED_EPOCHS)
+        cost = live.usage().per(LOGGED_EPOCHS * len(fleet.names), since=before)
+        met.append(
+            figure("  write-ahead log for each tenant and epoch", cost.wal_bytes, "bytes", at_most=1024)
+        )
+    return met
+
+
+def with_load_and_credit(live: Deployment, tenants: int, history: int) -> list[bool]:
+    fleet = Fleet(
+        live.server.http, "served", tenants, even_resources(tenants, RESOURCES, GROUPED), credit_epochs=100
+    )
+    limited = [{"name": name, "limit": {"gpu": 4 * GROUPED + 2}} for name in fleet.names]
+    call(fleet.http, "POST", f"{fleet.path}/apply", {"tenants": limited})
+    return whole_epoch(live, fleet, history, "with load, credit and a group", at_most=0.6)
 
 
 def ageing(live: Deployment, last: int) -> bool:
@@ -98,7 +111,7 @@ class Traffic:
             for report in self._reports(with_ids, "single")
             if report["tenant"] in self._tokens
         ]
-        return self._post("single reports", with_ids, requests, 1, at_least=0.4)
+        return self._post("single reports", with_ids, requests, 1, at_least=0.45)
 
     def batches(self, with_ids: bool) -> bool:
         reports = self._reports(with_ids, "batch")
@@ -148,20 +161,35 @@ class Traffic:
 
 def measure(engine: str, empty: Server, options: argparse.Namespace) -> list[bool]:
     heading(f"The live service on {ENGINES[engine]}, {options.tenants:,} tenants x {RESOURCES} resources")
+    met = []
     with deployed(engine) as live:
         fleet = Fleet(live.server.http, "large", options.tenants, even_resources(options.tenants, RESOURCES))
-        met = [whole_epoch(live, fleet, options.history)]
-        traffic = Traffic(live, fleet, empty, options.seconds)
-        met += [traffic.reads(), traffic.reads_during_epochs()]
-        met += [post(ids) for post in (traffic.single_reports, traffic.batches) for ids in (False, True)]
-        met += [ageing(live, options.epochs)]
-        peak = memory_mib(live.server, peak=True) * MIB / 1e6
-        return [*met, figure("peak memory of the process", peak, "MB", at_most=1000)]
+        if "epoch" in options.parts:
+            met += whole_epoch(live, fleet, options.history, "all auto, a report each", at_most=0.3)
+        if "requests" in options.parts:
+            fleet.play(2)
+            traffic = Traffic(live, fleet, empty, options.seconds)
+            met += [traffic.reads(), traffic.reads_during_epochs()]
+            met += [post(ids) for post in (traffic.single_reports, traffic.batches) for ids in (False, True)]
+        met.append(_peak_memory(live))
+    with deployed(engine) as live:
+        if "credit" in options.parts:
+            met += [*with_load_and_credit(live, options.tenants, options.history), _peak_memory(live)]
+        if "ageing" in options.parts:
+            met.append(ageing(live, options.epochs))
+    return met
+
+
+def _peak_memory(live: Deployment) -> bool:
+    return figure(
+        "peak memory of the process", memory_mib(live.server, peak=True) * MIB / 1e6, "MB", at_most=1000
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> bool:
     parser = argparse.ArgumentParser(description=__doc__, epilog="The targets are for the defaults.")
     add_engine_option(parser, *ENGINES)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     parser.add_argument("--tenants", type=int, default=10_000)
     parser.add_argument("--history", type=int, default=30, help="epochs before those that are timed")
     parser.add_argument("--epochs", type=int, default=2000, help="the age of the old pool; at least 100")

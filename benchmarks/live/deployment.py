@@ -3,25 +3,31 @@
 import argparse
 import re
 import sqlite3
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 import psycopg
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 from walras.engine.cached_store import States
 from walras.store.database import Database
 from walras.store.pools import get_pool
+from walras.store.records import REPORTS
 from walras.store.reports import read_pending
+from walras.store.schema import reports
 
 ENGINES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 MIB = 2**20
+WALRAS = (sys.executable, "-m", "walras")
 
 
 def add_engine_option(parser: argparse.ArgumentParser, *default: str) -> None:
@@ -63,8 +69,7 @@ class Deployment:
         query = "SELECT pg_database_size(current_database()), pg_current_wal_lsn() - '0/0'"
         with psycopg.connect(self.database_url) as connection:
             size, wal = connection.execute(query).fetchone()
-        postmaster = int((self.postgres.data / "postmaster.pid").read_text().split()[0])
-        return Usage(cpu, size, _cpu_seconds(postmaster), float(wal))
+        return Usage(cpu, size, _cpu_seconds(self.postgres.pid), float(wal))
 
     def vacuum(self, options: str = "(TRUNCATE false)") -> None:
         """By default, what autovacuum does between epochs minutes apart: free the former state's space."""
@@ -81,6 +86,17 @@ class Deployment:
         with self._snapshot() as connection:
             return States(0).load(connection, get_pool(connection, pool)).counts.tolist()
 
+    def reports_filed(self, pool: str) -> dict[int, list[np.void]]:
+        """By the epoch that learned them; each tenant's in the order of their arrival."""
+        filed = defaultdict(list)
+        with self._snapshot() as connection:
+            query = select(reports.c.epoch, reports.c.data).where(
+                reports.c.pool_id == get_pool(connection, pool).id
+            )
+            for number, blob in connection.execute(query):
+                filed[number] += list(REPORTS.unpack(blob)[1])
+        return filed
+
     @contextmanager
     def _snapshot(self) -> Iterator[Connection]:
         """On a connection of our own, so that only what is committed shows."""
@@ -89,13 +105,15 @@ class Deployment:
 
 
 @contextmanager
-def deployed(engine: str, replicas: int = 1) -> Iterator[Deployment]:
+def deployed(engine: str, replicas: int = 1, command: Sequence[str] = WALRAS) -> Iterator[Deployment]:
     with ExitStack() as stack:
         directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="walras-benchmark-"))
         postgres = stack.enter_context(Postgres(durable=True)) if engine == "postgresql" else None
         url = postgres.new_database() if postgres else f"sqlite:///{directory}/walras.db"
         yield Deployment(
-            [stack.enter_context(Server(url, directory)) for _ in range(replicas)], url, postgres
+            [stack.enter_context(Server(url, directory, command=command)) for _ in range(replicas)],
+            url,
+            postgres,
         )
 
 

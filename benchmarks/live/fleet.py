@@ -23,22 +23,31 @@ def call(http: httpx.Client, method: str, path: str, body: Json | None = None, *
     return orjson.loads(response.content)
 
 
-def even_resources(tenants: int, count: int) -> Json:
-    """Four units of each for every tenant, in steps of a thousandth."""
-    return {f"resource-{j}": {"capacity": 4 * tenants, "step": "1m"} for j in range(count)}
+def even_resources(tenants: int, count: int, grouped: int = 0) -> Json:
+    """Four units of each for every tenant, in steps of a thousandth. The first `grouped` form a group."""
+    each = {"capacity": 4 * tenants, "step": "1m"}
+    return {f"resource-{j}": each | ({"group": "gpu"} if j < grouped else {}) for j in range(count)}
 
 
 class Fleet:
     """Every tenant is `auto`. Its true performance is a CES function with weights and a scale of its own."""
 
     def __init__(
-        self, http: httpx.Client, pool: str, tenants: int, resources: Json, epoch_seconds: float | None = None
+        self,
+        http: httpx.Client,
+        pool: str,
+        tenants: int,
+        resources: Json,
+        epoch_seconds: float | None = None,
+        **settings: Any,
     ) -> None:
+        """With `credit_epochs` among the `settings`, the tenants report a load that swings."""
+        self._has_load = "credit_epochs" in settings
         self.http = http
         self.pool = pool
         self.path = f"/v1/pools/{pool}"
         self.names = [f"tenant-{row:06}" for row in range(tenants)]
-        config = {"resources": resources, "epoch_seconds": epoch_seconds, "seed": 0}
+        config = {"resources": resources, "epoch_seconds": epoch_seconds, "seed": 0} | settings
         everyone = [{"name": name} for name in self.names]
         created = call(http, "POST", f"{self.path}/apply", {"pool": config, "tenants": everyone})
         self.capacity = np.array([spec["capacity"] for spec in created["pool"]["resources"].values()], float)
@@ -79,8 +88,12 @@ class Fleet:
     def reports(self) -> list[Json]:
         """One from each tenant, on the amounts that it holds."""
         values = self.performance(self.amounts) * self._rng.normal(1, NOISE, len(self.names))
-        pairs = zip(self.names, values.tolist(), strict=True)
-        return [{"tenant": name, "epoch": self.epoch, "value": value} for name, value in pairs]
+        columns = {"tenant": self.names, "epoch": [self.epoch] * len(values), "value": values.tolist()}
+        if self._has_load:
+            at_quota = self.performance(np.broadcast_to(self.capacity / len(values), self.amounts.shape))
+            load = at_quota * (1 + 0.8 * np.sin(self.epoch / 4 + np.arange(len(values))))
+            columns |= {"load": load.tolist(), "value": (values * load / np.hypot(values, load)).tolist()}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def report(self) -> None:
         reports = self.reports()

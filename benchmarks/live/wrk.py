@@ -29,11 +29,11 @@ class Answers:
         return self.count / self.seconds
 
 
-def request(path: str, token: str, body: Json | None = None) -> bytes:
-    """A POST if it has a body."""
+def request(path: str, token: str, body: Json | None = None, method: str = "POST") -> bytes:
+    """A GET unless it has a body."""
     content = orjson.dumps(body) if body else b""
     head = (
-        f"{'POST' if body else 'GET'} {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {token}\r\n"
+        f"{method if body else 'GET'} {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {token}\r\n"
     )
     if body:
         head += f"Content-Type: application/json\r\nContent-Length: {len(content)}\r\n"

@@ -1,16 +1,14 @@
 """The database stops, hangs or fills its disk under a real server, which is never restarted."""
 
 import os
-import signal
 import subprocess
 import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-import psutil
 import psycopg
 import pytest
 
@@ -51,10 +49,6 @@ class PostgresWithSmallDisk(Postgres):
         self.disk.mkdir()
         os.chown(self.disk, self.directory.stat().st_uid, -1)
         return super().__enter__()
-
-
-def postmaster_of(postgres):
-    return psutil.Process(int((postgres.data / "postmaster.pid").read_text().split()[0]))
 
 
 @pytest.fixture(scope="module")
@@ -113,18 +107,6 @@ def test_a_restart_of_the_database_between_requests_goes_unnoticed(service, own_
     assert run_epoch(service, "quiet")["epoch"] == 2
 
 
-@contextmanager
-def hung(postgres):
-    postmaster = postmaster_of(postgres)
-    postmaster.send_signal(signal.SIGSTOP)
-    processes = [postmaster, *postmaster.children()]
-    try:
-        send_to_all(processes, signal.SIGSTOP)
-        yield
-    finally:
-        send_to_all(processes, signal.SIGCONT)
-
-
 def test_a_database_that_hangs_gives_503_and_holds_up_no_exit(service, own_postgres, tmp_path):
     create_pool(service, "hung")
     reader = ok(service.http.post("/v1/tokens", json={"role": "reader", "pool": "hung"}))["token"]
@@ -137,7 +119,7 @@ def test_a_database_that_hangs_gives_503_and_holds_up_no_exit(service, own_postg
         *[partial(service.http.put, "/v1/pools/hung/tenants/late", json={})] * 50,
     ]
     leaving = Server(own_postgres.new_database(), tmp_path, "--drain-seconds", "1")
-    with leaving, ThreadPoolExecutor(len(requests)) as threads, hung(own_postgres):
+    with leaving, ThreadPoolExecutor(len(requests)) as threads, own_postgres.hung():
         answers = [threads.submit(request) for request in requests]
         assert "walras_database_up 0" in service.http.get("/metrics").text
         assert service.http.get("/healthz").status_code == 200
@@ -177,12 +159,6 @@ def test_a_url_may_list_several_hosts(own_postgres):
         assert http.service.store.database.label == f"postgresql://{hosts}/{name}"
 
 
-def send_to_all(processes, number):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.send_signal(number)
-
-
 def test_a_full_disk_under_sqlite(tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
@@ -198,7 +174,7 @@ def test_a_full_disk_under_postgresql(tmp_path):
             connection.execute(f"CREATE TABLESPACE small LOCATION '{postgres.disk}'")
             connection.execute("CREATE DATABASE walras TABLESPACE small")
         with Server(postgres.url("walras"), tmp_path) as server:
-            check_full_disk(server, seen_by(postmaster_of(postgres).pid, postgres.disk))
+            check_full_disk(server, seen_by(postgres.pid, postgres.disk))
 
 
 def check_full_disk(server, disk):

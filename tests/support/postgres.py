@@ -5,11 +5,13 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import psycopg
 
-from tests.support.server import free_port
+from tests.support.server import free_port, frozen
 
 
 def binaries():
@@ -48,6 +50,16 @@ class Postgres:
 
     def stop(self, mode="immediate"):
         self.run("pg_ctl", "stop", "-w", "-D", self.data, "-m", mode)
+
+    @property
+    def pid(self):
+        return int((self.data / "postmaster.pid").read_text().split()[0])
+
+    @contextmanager
+    def hung(self):
+        postmaster = psutil.Process(self.pid)
+        with frozen([postmaster]), frozen(postmaster.children()):
+            yield
 
     def url(self, database):
         return f"postgresql://walras@127.0.0.1:{self.port}/{database}"

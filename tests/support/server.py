@@ -6,9 +6,11 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
+import psutil
 
 ADMIN_TOKEN = "admin-token-for-tests-0123456789"
 
@@ -96,3 +98,17 @@ class Server:
     def __exit__(self, *_):
         self.http.close()
         self.kill()
+
+
+@contextmanager
+def frozen(processes):
+    def send(number):
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
+
+    try:
+        send(signal.SIGSTOP)
+        yield
+    finally:
+        send(signal.SIGCONT)

@@ -105,7 +105,8 @@ class _GuardedRoute(APIRoute):
                 return await handle(request)
             if request.method != "GET":
                 self._refuse_unknown_parameters(request)
-            return await handle(await self._with_body(request) if self.body_field else request)
+            async with request.scope["walras.meter"].turn():
+                return await handle(await self._with_body(request) if self.body_field else request)
 
         return guarded
 

@@ -12,6 +12,7 @@ from types import FrameType
 import uvicorn
 
 from walras.api.app import create_app
+from walras.api.protocol import CorkedProtocol
 from walras.api.rendering import rows_json
 from walras.engine.service import Service
 from walras.engine.settings import Settings
@@ -69,6 +70,7 @@ class Server(uvicorn.Server):
         config = uvicorn.Config(
             create_app(service),
             lifespan="on",
+            http=CorkedProtocol,
             ws="none",
             log_config=None,
             access_log=False,

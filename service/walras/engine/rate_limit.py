@@ -1,9 +1,11 @@
 """Token buckets for the requests of tenants."""
 
+import asyncio
 import math
 import time
 from collections.abc import Hashable
-from dataclasses import dataclass
+from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from walras.store.errors import Code, Refusal
@@ -24,6 +26,7 @@ class Rate(NamedTuple):
 class _Bucket:
     full_at: float = 0.0
     retry_at: float = 0.0
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 class RateLimiter:
@@ -49,6 +52,10 @@ class Meter:
     def __init__(self, bucket: _Bucket | None = None, rate: Rate | None = None) -> None:
         self._bucket, self._rate, self._charged = bucket, rate, 0.0
         self.delay = 0.0  # for which its refusal is to be held back
+
+    def turn(self) -> AbstractAsyncContextManager[None]:
+        """For work on a thread: a burst is served one by one, so that it cannot crowd out the epochs."""
+        return self._bucket.turn if self._bucket else nullcontext()
 
     def raise_to(self, cost: float, refund: bool = False, at_most: float = 0.0) -> None:
         """With `refund`, a refused request costs nothing. `Retry-After` allows for a cost of `at_most`."""

@@ -1,7 +1,7 @@
 """Published epochs: a summary, and the tenants' rows in compressed blocks that are sorted by name."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from walras.store.schema import Json, epoch_blocks, epochs, pools
 
 # Small enough that one tenant's history is cheap to read, large enough that an epoch is cheap to write.
 BLOCK = 64
+_INSERT_EPOCH, _INSERT_BLOCKS = insert(epochs), insert(epoch_blocks)
 
 
 class EpochRow(NamedTuple):
@@ -62,7 +63,7 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
         "status": epoch.status,
         "warnings": list(epoch.warnings),
         "certificate": epoch.certificate
-        and {name: np.asarray(value).item() for name, value in asdict(epoch.certificate).items()},
+        and {name: np.asarray(value).item() for name, value in vars(epoch.certificate).items()},
         "prices": by_resource(epoch.prices),
         "capacity": by_resource(epoch.capacity),
         "unit": by_resource(pool.unit),
@@ -100,9 +101,9 @@ def insert_epoch(
 ) -> None:
     key = {"pool_id": pool.id, "epoch": epoch.number}
     values = {"created_at": epoch.created_at, "summary": epoch.summary, "idempotency_key": idempotency_key}
-    connection.execute(insert(epochs), key | values)
+    connection.execute(_INSERT_EPOCH, key | values)
     for batch in in_batches(blocks):
-        connection.execute(insert(epoch_blocks), [key | block for block in batch])
+        connection.execute(_INSERT_BLOCKS, [key | block for block in batch])
 
 
 _SUMMARIES = select(epochs.c.epoch, epochs.c.created_at, epochs.c.summary)

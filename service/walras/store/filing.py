@@ -5,6 +5,7 @@ with more than a few reports has a row of its own, whose `bucket` is its id, neg
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
@@ -39,13 +40,16 @@ def rows_of(records: Records, resources: tuple[str, ...]) -> list[Json]:
     if not len(records):
         return []
     ids = records["tenant_id"]
-    _, places, counts = np.unique(ids, return_inverse=True, return_counts=True)
-    buckets = np.where(counts[places] > MOST_IN_SHARED_ROW, -ids, ids // BUCKET)
+    buckets = ids // BUCKET
+    if len(ids) > MOST_IN_SHARED_ROW:
+        _, places, counts = np.unique(ids, return_inverse=True, return_counts=True)
+        buckets = np.where(counts[places] > MOST_IN_SHARED_ROW, -ids, buckets)
     order = np.argsort(buckets, kind="stable")
-    starts = np.flatnonzero(np.diff(buckets[order])) + 1
+    ends = np.flatnonzero(buckets[order[1:]] != buckets[order[:-1]]) + 1
+    runs = (order[start:end] for start, end in pairwise([0, *ends.tolist(), len(order)]))
     return [
         {"bucket": int(buckets[rows[0]]), "data": REPORTS.pack(resources, records[_thinned(rows)].tobytes())}
-        for rows in np.split(order, starts)
+        for rows in runs
     ]
 
 

@@ -53,7 +53,7 @@ def read_pending(connection: Connection, pool: PoolRow) -> Pending:
 
 
 def of_tenants(records: Records, ids: Ints) -> Records:
-    present = np.isin(records["tenant_id"], ids)
+    present = former_rows(ids, records["tenant_id"]) >= 0
     return records if present.all() else records[present]
 
 
