@@ -14,7 +14,6 @@ from benchmarks.report import figure, heading
 
 CAPPED = ("prlimit", f"--data={2 << 30}", *WALRAS)
 BEAT_SECONDS = 0.4
-BATCHES_IN_AN_EPOCH = 30  # five minutes at the default rate
 
 
 def small_pool(live: Deployment, name: str, epoch_seconds: float | None = None) -> Fleet:
@@ -34,20 +33,19 @@ def timed(http: httpx.Client, method: str, path: str, body: Json | None = None) 
 
 
 def after_a_flood(live: Deployment, reports: int) -> list[bool]:
-    """The admin's token stands in for the hours that the tenant's own would need."""
+    """The admin's token has neither a rate nor a cap, so all the reports wait at once: the worst case."""
     fleet = small_pool(live, "flooded")
     neighbour = f"{fleet.path}/tenants/{fleet.names[1]}"
-    for batch in range(1, reports // BATCH + 1):
+    for _ in range(reports // BATCH):
         call(fleet.http, "POST", f"{fleet.path}/feedback", full_batch(fleet))
-        if batch % BATCHES_IN_AN_EPOCH == 0:
-            fleet.play()
-    fleet.play()
+    while live.reports_waiting(fleet.pool):
+        fleet.run_epoch()
     reads = [timed(fleet.http, "GET", f"{neighbour}/estimate") for _ in range(9)]
     call(fleet.http, "PATCH", neighbour, {"goal": "minimize"})
     figure(f"after one tenant's {reports:,} reports: a neighbour's estimate", median(reads) * 1e3, "ms")
     figure("  the epoch that refits that neighbour", fleet.run_epoch() * 1e3, "ms")
     figure("  the database", live.usage().stored_bytes / 2**20, "MiB")
-    return [figure("  peak memory of the process", memory_mib(live.server, peak=True), "MiB", at_most=1024)]
+    return [figure("  peak memory of the process", memory_mib(live.server, peak=True), "MiB", at_most=2048)]
 
 
 def under_abuse(

@@ -82,7 +82,7 @@ def read_reports(
     many of the latest epochs.
     """
     dtype = report_type(len(pool.resources))
-    most = min(most, max(inbox.MOST_PER_EPOCH // dtype.itemsize // len(tenant_ids), 1))
+    most = min(most, max(inbox.most_bytes(pool) // dtype.itemsize // len(tenant_ids), 1))
     first = 0 if epochs is None else pool.latest_epoch - epochs + 1
     parts = []
     for bucket in np.unique(tenant_ids // BUCKET).tolist():

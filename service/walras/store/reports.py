@@ -8,17 +8,20 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, text
 from walras.arrays import Ints
 from walras.epoch import Reports, Tenants
 from walras.epoch.carry import former_rows
-from walras.store.database import in_batches
+from walras.store.database import in_batches, runs_of
 from walras.store.pools import PoolRow
-from walras.store.records import REPORTS, Records, joined, realigned, report_type
+from walras.store.records import REPORTS, Records, realigned, report_type
 from walras.store.schema import inbox
 
-# An epoch takes at most this many bytes from the inbox, so that a backlog cannot exhaust the memory.
-MOST_PER_EPOCH = 256 << 20
+# An epoch takes at most this many bytes and reports, so that a backlog cannot exhaust the memory.
+MOST_PER_EPOCH = 128 << 20
+MOST_REPORTS_PER_EPOCH = 1_000_000
 
 _WAITING = select().where(inbox.c.pool_id == bindparam("pool")).order_by(inbox.c.id)
 _SIZES = _WAITING.add_columns(inbox.c.id, func.length(inbox.c.data))
-_CONTENTS = _WAITING.add_columns(inbox.c.data).where(inbox.c.id <= bindparam("last"))
+_CONTENTS = _WAITING.add_columns(inbox.c.data).where(
+    inbox.c.id.between(bindparam("first"), bindparam("last"))
+)
 _ENQUEUE = insert(inbox).inline()
 _TAKEN = delete(inbox).where(inbox.c.id.in_(bindparam("ids")))
 _ADD_TO_BACKLOG = text(
@@ -42,13 +45,19 @@ def enqueue(connection: Connection, pool: PoolRow, records: bytes) -> None:
     connection.execute(_ENQUEUE, {"pool_id": pool.id, "data": REPORTS.pack(pool.resources, records)})
 
 
+def most_bytes(pool: PoolRow) -> int:
+    return min(MOST_PER_EPOCH, MOST_REPORTS_PER_EPOCH * report_type(len(pool.resources)).itemsize)
+
+
 def read_pending(connection: Connection, pool: PoolRow) -> Pending:
     sizes = connection.execute(_SIZES, {"pool": pool.id}).all()
-    count = int(np.searchsorted(np.cumsum([size for _, size in sizes]), MOST_PER_EPOCH)) + 1
+    count = int(np.searchsorted(np.cumsum([size for _, size in sizes]), most_bytes(pool))) + 1
     ids = [id for id, _ in sizes[:count]]
-    blobs = connection.scalars(_CONTENTS, {"pool": pool.id, "last": ids[-1]}).all() if ids else []
-    resources = pool.resources
-    records = joined([decoded(blob, resources) for blob in blobs], report_type(len(resources)))
+    resources, data = pool.resources, bytearray()
+    for first, last in runs_of(sizes[:count]):
+        for blob in connection.scalars(_CONTENTS, {"pool": pool.id, "first": first, "last": last}):
+            data += decoded(blob, resources).view(np.uint8).data
+    records = np.frombuffer(data, report_type(len(resources)))
     return Pending(ids, records, len(ids) == len(sizes))
 
 
