@@ -10,16 +10,15 @@ from walras.epoch.credit import Accounts, Loans, appetites, arrange_loans, lent_
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
 from walras.learning.interface import Proposal
-from walras.market.utilities import Family, Utilities
+from walras.market.types import Market
+from walras.market.utilities import Family
 
 
 @dataclass(frozen=True)
 class Budgets:
     loans: Loans
-    endowment: Floats  # (n, m), after the loans
-    floor: Floats  # (n, m)
-    firm_floor: Floats  # (n, m), the part of it that is granted at once, and not at the pool's pace
-    utilities: Utilities
+    market: Market  # its endowments are those after the loans
+    firm_floor: Floats  # (n, m), the part of its minimums that is granted at once, and not at the pool's pace
 
 
 def budgets_of(
@@ -45,7 +44,25 @@ def budgets_of(
         is_local = tenants.learning & (tenants.family == Family.AUTO) & (pool.learner == "safe")
         stretch = np.where(is_local, np.maximum(part * np.maximum(loans.spending, 1), 1e-3), 1.0)
         utilities = replace(utilities, unit=utilities.unit * stretch[:, None])
-    return Budgets(loans, endowment, floor, np.where(proposal.guarded[:, None], floor, firm), utilities)
+    limit = np.where(tenants.pinned[:, None], quota, terms.limit)
+    market = Market(utilities.restricted_to(terms.usable > 0), endowment, floor, limit, terms.groups)
+    return Budgets(loans, market, np.where(proposal.guarded[:, None], floor, firm))
+
+
+def settled(
+    pool: Pool,
+    tenants: Tenants,
+    terms: Terms,
+    accounts: Accounts,
+    shares: Floats,
+    prices: Floats,
+    rate: float,
+) -> Accounts:
+    """The accounts after the epoch. Where the scheduler lends, a tenant pays for what it uses."""
+    if not pool.credit_epochs:
+        return accounts
+    by_usage = (pool.lending == "scheduler") & ~np.isnan(tenants.usage)
+    return accounts.settled(terms.entitlement, np.where(by_usage, tenants.usage, shares), prices, rate)
 
 
 def _dearest_usable(terms: Terms, prices: Floats) -> Floats:

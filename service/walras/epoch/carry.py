@@ -127,3 +127,11 @@ def former_rows(former_ids: Ints | None, ids: Ints) -> Ints:
 
 def is_identity(places: Ints, former_count: int) -> bool:
     return len(places) == former_count and bool((places == np.arange(former_count)).all())
+
+
+def carried_over(pool: Pool, tenants: Tenants, state: State, name: str, default: float) -> Floats:
+    """A table (n, m) of the state in today's rows and columns, with `default` wherever it has no entry."""
+    rows, columns = former_rows(state.arrays.get("ids"), tenants.ids), former_columns(state, pool)
+    if name not in state.arrays or not (rows >= 0).any():
+        return np.full(tenants.usage.shape, default)
+    return np.where((rows >= 0)[:, None] & (columns >= 0), state.arrays[name][rows][:, columns], default)

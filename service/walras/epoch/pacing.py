@@ -1,9 +1,14 @@
 """Decide what moves at once and what moves within the pool's bound."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.arrays import Floats, Mask
+from walras.epoch.budgets import Budgets
 from walras.epoch.carry import Previous
+from walras.epoch.clearing import Outcome
+from walras.epoch.credit import Accounts, called_in
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
 from walras.market.damping import approach, settle
@@ -22,11 +27,18 @@ def paced(
     tenants: Tenants,
     terms: Terms,
     previous: Previous,
-    market: Market,
-    equilibrium: Floats,
+    accounts: Accounts,
+    budgets: Budgets,
+    outcome: Outcome,
     silent: Mask,
 ) -> Floats:
     """The shares to publish, before rounding."""
+    market, equilibrium = replace(budgets.market, minimum=budgets.firm_floor), outcome.equilibrium
+    if pool.credit_epochs:
+        held = called_in(
+            accounts, budgets.loans, terms.entitlement, previous.shares, equilibrium, outcome.prices
+        )
+        previous = replace(previous, shares=held)
     # A newcomer, or anyone after a change of capacity, goes straight to a bundle that is sure to be no
     # worse. One that rests on a sampled utility is approached from the tenant's own quota or former share.
     afresh = ~previous.present | (not previous.same_capacity)

@@ -7,7 +7,7 @@ import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.epoch import Epoch, Pool, Reports, State, Tenants, needs_history, step
-from walras.epoch.stepping import Solver
+from walras.epoch.clearing import Solver
 from walras.market.solver import solve
 
 # What tenants say after an epoch: one value each (NaN for none), or any reports, late ones included.

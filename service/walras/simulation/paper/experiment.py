@@ -8,7 +8,7 @@ import numpy as np
 
 from walras.arrays import Floats, Ints
 from walras.epoch import Epoch
-from walras.epoch.stepping import Solver
+from walras.epoch.clearing import Solver
 from walras.learning.paper.settings import PaperSettings
 from walras.market.losses import ce_loss, fd_loss
 from walras.market.proportional_response import proportional_response
