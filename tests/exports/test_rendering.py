@@ -229,7 +229,7 @@ def test_an_epoch_older_than_the_configuration():
             {f"v{i}.io/gpu": GPU | {"kueue_flavor": f"f{i}"} for i in range(17)},
             "at most 16 resource",
         ),
-        ("slurm", {"cpu": CPU | {"step": 0.001}}, "'cpu' has a step of 1m: give it a whole `step`"),
+        ("slurm", {"nvidia.com/gpu": GPU | {"step": 0.5}}, "a step of 500m: give it a whole `step`"),
         ("slurm", {"a100": GPU}, "give it a `slurm_tres`"),
         ("slurm", {"nvidia.com/gpu": GPU, "amd.com/gpu": GPU}, "both gres/gpu"),
         ("slurm", PLAIN | {"h100": model("h100")}, "also counts gres/gpu:h100"),

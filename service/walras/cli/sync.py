@@ -44,6 +44,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 metavar="FILE",
                 help="where to note the limits set (default: ~/.local/state/walras/slurm-CLUSTER-POOL.json)",
             )
+            command.add_argument(
+                "--reclaim",
+                action="store_true",
+                help="requeue borrowers' youngest jobs when a job within its own guarantee lacks nodes",
+            )
         else:
             command.add_argument(
                 "--kubeconfig",
@@ -107,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _scheduler(args: argparse.Namespace, journal: Journal) -> Scheduler[Any]:
     if args.scheduler == "slurm":
-        return AccountLimits(journal, args.state, args.dry_run)
+        return AccountLimits(journal, args.state, args.dry_run, args.reclaim)
     # Imported late, because the Kubernetes client is an optional extra.
     from walras.schedulers.kubernetes import ResourceQuotas
     from walras.schedulers.kubernetes_api import Cluster

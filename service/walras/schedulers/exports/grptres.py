@@ -1,6 +1,9 @@
 """GrpTRES limits on each tenant's account. A key is a TRES name."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
 
 from walras.schedulers.exports.layout import (
     MEBIBYTE,
@@ -12,15 +15,69 @@ from walras.schedulers.exports.layout import (
     Unit,
     resource_keys,
     tenant_names,
+    unexported_keys,
 )
 
 _OWN_NAMES = {"cpu": "cpu", "memory": "mem"}
 
 # Without cluster=, sacctmgr would change the account on every cluster that shares its database.
 _LOCAL_CLUSTER = """cluster=$(scontrol show config | sed -n 's/^ClusterName *= *//p')\n"""
+_NO_LENDING = "# These guarantees are hard limits: only `walras sync slurm` lends what is idle.\n"
+
+# Pools that also serve Kubernetes count CPUs in thousandths, so their fractions are rounded, not refused.
+_CPU = replace(WHOLE, coarse=False)
 
 
-def layout(pool: Json, tenants: Iterable[Json]) -> Layout:
+class SlurmLayout(Layout):
+    @cached_property
+    def capacity(self) -> Limits:
+        return self.in_units({name: each["capacity"] for name, each in self.pool["resources"].items()})
+
+    def quotas(self) -> dict[str, Limits]:
+        """An idle account keeps its entitlement: a limit of 0 would hold or refuse its next job."""
+        amounts, entitlements = self.amounts(), self.entitlements()
+        return {name: own if any(own.values()) else entitlements[name] for name, own in amounts.items()}
+
+    def amounts(self) -> dict[str, Limits]:
+        return self._whole({name: row["amounts"] for name, row in self.rows.items()})
+
+    def entitlements(self) -> dict[str, Limits]:
+        """Within each tenant's limit."""
+        whole = self._whole({name: row.get("entitlement", row["amounts"]) for name, row in self.rows.items()})
+        return {name: _lesser(own, self.ceiling(name)) for name, own in whole.items()}
+
+    def most(self, name: str) -> Limits:
+        """What the pool's capacity and the tenant's limit allow of each key by itself."""
+        limit, most = self.limit_of(name), dict(self.capacity)
+        for named, resources in ({each: [each] for each in self.keys} | self.groups).items():
+            if named in limit:
+                keys = [self.keys[each] for each in resources]
+                keys += [total for total, parts in self.totals.items() if set(parts) <= set(keys)]
+                most = _lesser(most, {key: unit_of(key).floor(limit[named]) for key in keys})
+        return most
+
+    def ceiling(self, name: str) -> Limits:
+        """The same, but a group's limit is split among its keys where no total can carry it."""
+        totals = [set(parts) for parts in self.totals.values()]
+        groups = [{self.keys[each] for each in members} for members in self.groups.values()]
+        split = {key for keys in groups if keys not in totals for key in keys}
+        return _lesser(self.most(name), {key: n for key, n in self.ceilings(name).items() if key in split})
+
+    def _whole(self, amounts: dict[str, Json]) -> dict[str, Limits]:
+        """The CPUs that rounding down would lose go to the largest fractions."""
+        whole = {name: self.in_units(own) for name, own in amounts.items()}
+        for resource in (each for each, key in self.keys.items() if key == "cpu"):
+            lost = {name: own[resource] - whole[name]["cpu"] for name, own in amounts.items()}
+            takers = [
+                name for name in whole if lost[name] > 0 and whole[name]["cpu"] < self.most(name)["cpu"]
+            ]
+            count = max(_CPU.floor(math.fsum(lost.values())), 0)
+            for name in sorted(takers, key=lambda name: (-lost[name], name))[:count]:
+                whole[name]["cpu"] += 1
+        return whole
+
+
+def layout(pool: Json, tenants: Iterable[Json]) -> SlurmLayout:
     keys = resource_keys(pool, _tres, 'give each a `slurm_tres` of its own, such as "gres/gpu:a100"')
     names = tenant_names(tenants, "slurm_account")
     for tenant, account in names.items():
@@ -29,14 +86,15 @@ def layout(pool: Json, tenants: Iterable[Json]) -> Layout:
                 f"a limit on the account root would cap the whole cluster: "
                 f"give tenant {tenant!r} another `slurm_account`"
             )
-    return Layout(pool, names, keys, _totals(keys), unit_of)
+    return SlurmLayout(pool, names, keys, _totals(keys), unit_of, unexported=unexported_keys(pool, _tres))
 
 
 def render(layout: Layout, quotas: dict[str, Limits]) -> str:
     # Nothing here needs quoting: the mapping's patterns allow no character that a shell acts on.
     cluster = layout.pool.get("slurm_cluster")
     commands = (command(account, cluster or "${cluster:?}", limits) for account, limits in quotas.items())
-    return ("" if cluster else _LOCAL_CLUSTER) + "".join(" ".join(words) + "\n" for words in commands)
+    opening = (_NO_LENDING if layout.lends else "") + ("" if cluster else _LOCAL_CLUSTER)
+    return opening + "".join(" ".join(words) + "\n" for words in commands)
 
 
 def command(account: str, cluster: str, limits: Limits) -> list[str]:
@@ -47,7 +105,11 @@ def command(account: str, cluster: str, limits: Limits) -> list[str]:
 
 
 def unit_of(key: str) -> Unit:
-    return MEBIBYTE if key == "mem" else WHOLE
+    return {"cpu": _CPU, "mem": MEBIBYTE}.get(key, WHOLE)
+
+
+def _lesser(limits: Limits, bounds: Limits) -> Limits:
+    return {key: min(count, bounds.get(key, count)) for key, count in limits.items()}
 
 
 def _tres(resource: str, settings: Json) -> str:

@@ -1,1 +1,1 @@
-"""Slurm: GrpTRES limits through sacctmgr, and demand from squeue."""
+"""Slurm: GrpTRES limits through sacctmgr, and demand and usage from squeue."""

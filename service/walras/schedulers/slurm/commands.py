@@ -4,6 +4,8 @@ import math
 import os
 import re
 import subprocess
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 
 from walras.schedulers.errors import Refused, Unreachable
@@ -13,15 +15,37 @@ TIMEOUT = 60.0  # A misconfigured command retries at length.
 
 _AWAY = re.compile(r"connect|contact|timed out|try again|temporarily|persistent conn", re.IGNORECASE)
 _COUNT = re.compile(r"([0-9]+(?:\.[0-9]+)?)([KMGTP]?)")
+# Variables that are meant for somebody's terminal, and would hide jobs or nodes or show another cluster's.
+_PREFERENCES = ("SQUEUE_", "SINFO_", "SCONTROL_", "SLURM_CLUSTERS")
+
+
+@dataclass(frozen=True)
+class Controller:
+    """A cluster's slurmctld."""
+
+    cluster: str | None = None  # None is that of slurm.conf.
+
+    def table(self, program: str, columns: Iterable[str], *options: str) -> str:
+        layout = "--Format=" + ",".join(f"{column}:|" for column in columns)
+        return self._run(program, "--noheader", "--all", "--noconvert", layout, *options)
+
+    def show(self, *words: str) -> str:
+        return self._run("scontrol", "--all", "--oneliner", "show", *words)
+
+    def requeue(self, job: str) -> None:
+        # Without "Incomplete", a job that has just finished would be run again.
+        self._run("scontrol", "requeue", "Incomplete", job)
+
+    def _run(self, program: str, *words: str) -> str:
+        return run(program, *([f"--clusters={self.cluster}"] if self.cluster else []), *words)
 
 
 def run(*command: str) -> str:
-    # SQUEUE_USERS and its like, meant for somebody's terminal, would hide jobs.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_PREFERENCES)}
     try:
         done = subprocess.run(
             command,
-            env=environment,
+            env=environment | {"SLURM_TIME_FORMAT": "%s"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             encoding="utf-8",
@@ -46,8 +70,15 @@ def rows(output: str, columns: int) -> list[list[str]]:
     return [row[:columns] for row in table if len(row) >= columns]
 
 
-def configuration() -> dict[str, str]:
-    settings = (line.partition("=") for line in run("scontrol", "show", "config").splitlines())
+def records(output: str, first: str) -> Iterator[dict[str, str]]:
+    """The lines of `scontrol show` that begin with this field."""
+    for line in output.splitlines():
+        if line.startswith(f"{first}="):
+            yield {name: value for name, _, value in (word.partition("=") for word in line.split())}
+
+
+def configuration(cluster: str | None = None) -> dict[str, str]:
+    settings = (line.partition("=") for line in Controller(cluster).show("config").splitlines())
     return {name.strip(): value.strip() for name, _, value in settings}
 
 

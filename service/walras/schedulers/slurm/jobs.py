@@ -1,66 +1,96 @@
-"""How much running and pending jobs ask of each account."""
+"""The jobs in the queue, as squeue shows them."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
-from fractions import Fraction
+import re
+from collections import Counter
+from dataclasses import dataclass
 
-from walras.schedulers.exports.layout import Layout, Limits
-from walras.schedulers.slurm.accounts import Accounts
-from walras.schedulers.slurm.commands import parse_tres, rows, run
+from walras.schedulers.slurm.commands import Controller, parse_tres, rows
 
-Demands = dict[str, dict[str, Fraction | None]]
-
-# Pending for a cause that no quota would end. A job behind a dependency does count: it is next.
-_NOT_READY = {"JobHeldUser", "JobHeldAdmin", "BeginTime", "DependencyNeverSatisfied", "JobArrayTaskLimit"}
-
-# The reason that Slurm gives for a job held by an account's limit, by the start of the limit's name.
-_HELD_BY = {
-    "cpu": "AssocGrpCpuLimit",
-    "mem": "AssocGrpMemLimit",
-    "node": "AssocGrpNodeLimit",
-    "billing": "AssocGrpBilling",
-    "gres": "AssocGrpGRES",
-    "license": "AssocGrpLicense",
-}
-
-
-def read_queue(cluster: str | None) -> list[list[str]]:
-    """Account, state, TRES and reason of each job and array task. `cluster` is None for the local one."""
-    columns = "--Format=Account:|,State:|,tres-alloc:|,Reason:|"  # Last, because a reason is free text.
-    where = [f"--clusters={cluster}"] if cluster else []
-    return rows(run("squeue", "--noheader", "--all", "--array", "--noconvert", columns, *where), 4)
-
-
-def account_demands(layout: Layout, accounts: Accounts, queue: list[list[str]]) -> Demands:
-    tenants = set(layout.names.values())
-    totals: dict[str, Counter[str]] = defaultdict(Counter)
-    held: dict[str, set[str]] = defaultdict(set)
-    for account, state, tres, reason in queue:
-        owner = next((each for each in accounts.lineage(account) if each in tenants), None)
-        if owner and not (state == "PENDING" and reason in _NOT_READY):
-            asked = dict(_asked(layout, parse_tres(tres), pending=state == "PENDING"))
-            totals[owner].update(asked)
-            held[owner].update(key for key in asked if reason == _HELD_BY[key.partition("/")[0]])
-    demands: Demands = {}
-    for owner, counts in totals.items():
-        demands[owner] = {key: count * layout.unit_of(key).size for key, count in counts.items()}
-        demands[owner] |= dict.fromkeys(_understated(counts, held[owner], accounts.limits[owner]))
-    return demands
+_COLUMNS = [
+    "JobArrayID",
+    "JobID",
+    "Account",
+    "UserName",
+    "QOS",
+    "Partition",
+    "State",
+    "PriorityLong",
+    "tres-alloc",
+    "NumNodes",
+    "NodeList",
+    "ReqNodes",
+    "cpus-per-tres",
+    "OverSubscribe",
+    "Dependency",
+    "BatchFlag",
+    "Requeue",
+    "StartTime",
+    "Reason",  # Last, because it is free text.
+]
+_WAITING = {"PENDING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"}
+_MEMORY_PER_CPU = re.compile(r"^JobId=([0-9]+) .* MinMemoryCPU=", re.MULTILINE)
 
 
-def _asked(layout: Layout, tres: Limits, pending: bool) -> Iterator[tuple[str, int]]:
-    """A pending job that names no GPU type counts towards each."""
-    typed = {key.partition(":")[0] for key in tres if ":" in key}
-    for key in layout.keys.values():
-        untyped = key.partition(":")[0]
-        if count := tres.get(key) or (tres.get(untyped) if pending and untyped not in typed else 0):
-            yield key, count
+@dataclass(frozen=True, eq=False)
+class Job:
+    id: str  # As users know it: "12_3" is a task of an array.
+    number: str  # Its own, which the waiting tasks of an array share.
+    account: str
+    user: str
+    qos: str
+    partitions: frozenset[str]
+    state: str
+    priority: int  # 0 is held.
+    tres: Counter[str]  # What it holds, or the least that it asks for.
+    node_count: int
+    nodes: str  # Those that it runs on, or those that it names.
+    cpus_per_gpu: int
+    exclusive: bool
+    dependency: str
+    requeueable: bool
+    started: int
+    reason: str
+
+    @property
+    def waits(self) -> bool:
+        return self.state in _WAITING
 
 
-def _understated(counts: Counter[str], held: set[str], limits: Limits) -> set[str]:
-    """A pending job shows less than it will take (--cpus-per-gpu, --exclusive, whole cores).
+def read_jobs(controller: Controller) -> list[Job]:
+    """Each job and array task, in the order in which Slurm would start them."""
+    table = rows(controller.table("squeue", _COLUMNS, "--array"), len(_COLUMNS))
+    jobs = (_job(dict(zip(_COLUMNS, row, strict=True))) for row in table)
+    return sorted(jobs, key=lambda job: (-job.priority, _number(job.number)))
 
-    Where a limit holds a job although it covers all that was counted, the count would starve that job.
-    """
-    explained = {key.partition("/")[0] for key in held if counts[key] > limits.get(key, counts[key])}
-    return {key for key in held if key.partition("/")[0] not in explained}
+
+def with_memory_per_cpu(controller: Controller) -> set[str]:
+    """The numbers of the jobs whose memory grows with their CPUs, which squeue does not tell."""
+    return set(_MEMORY_PER_CPU.findall(controller.show("job")))
+
+
+def _job(cells: dict[str, str]) -> Job:
+    return Job(
+        id=cells["JobArrayID"],
+        number=cells["JobID"],
+        account=cells["Account"].lower(),
+        user=cells["UserName"],
+        qos=cells["QOS"],
+        partitions=frozenset(cells["Partition"].split(",")),
+        state=cells["State"],
+        priority=_number(cells["PriorityLong"]),
+        tres=+Counter(parse_tres(cells["tres-alloc"])),
+        node_count=max(_number(cells["NumNodes"]), 1),
+        nodes=cells["NodeList"] or cells["ReqNodes"],
+        cpus_per_gpu=_number(cells["cpus-per-tres"].rpartition(":")[2]),
+        exclusive=cells["OverSubscribe"] == "NO",
+        dependency=cells["Dependency"].replace("(null)", ""),
+        requeueable=_number(cells["BatchFlag"]) > 0 and cells["Requeue"] == "1",
+        started=_number(cells["StartTime"]),
+        reason=cells["Reason"],
+    )
+
+
+def _number(text: str) -> int:
+    """The leading number, as of the range "2-4". 0 for "N/A"."""
+    match = re.match("[0-9]+", text)
+    return int(match[0]) if match else 0
