@@ -13,8 +13,8 @@ from tests.support.server import wait_for
 from walras.client import Client
 from walras.errors import InputError
 from walras.simulation.demo import agents
-from walras.simulation.demo.agents import Cluster
-from walras.simulation.demo.teams import TEAMS
+from walras.simulation.demo.agents import Agents
+from walras.simulation.demo.teams import RESOURCES, TEAMS
 
 DEMO = [sys.executable, "-m", "walras", "demo"]
 
@@ -40,12 +40,21 @@ def test_the_demo_shows_a_gain_stays_up_and_leaves_nothing_behind(tmp_path):
         wait_for(lambda: "stays up" in log.read_text() or process.poll() is not None, "the quick epochs", 240)
         printed = log.read_text()
         assert "\x1b" not in printed
-        gains = {name: float(gain) for name, gain in re.findall(r"(?m)^(\w+) .* ([-+][\d.]+)%$", printed)}
-        assert gains["all"] > 10, printed
-        assert min(gains[team.name] for team in TEAMS) > -5, printed
+        assert printed.index("Observing:") < printed.index("Enforcing:")
+        table = printed[printed.index(f"Epoch {agents.QUICK_EPOCHS}:") :].splitlines()[3:10]
+        rows = {name: [cell.rstrip("%") for cell in cells] for name, *cells in map(str.split, table)}
+        assert float(rows["all"][-2]) > 10, printed
+        for team in TEAMS:
+            saved, spent, gain, worst_hour = map(float, rows[team.name][-4:])
+            assert gain > -5, printed
+            assert worst_hour <= gain
+            assert team.traffic is None or min(saved, spent) > 0, printed
 
         url, token = re.search(r"Dashboard +(\S+)/#token=(\S+)", printed).groups()
         with Client(url, token) as own:
+            first = own.epoch("demo", agents.OBSERVED_EPOCHS)
+            assert first["status"] == "observing"
+            assert all(row["amounts"] == row["entitlement"] for row in first["allocations"])
             assert own.wait_for_epoch("demo", after=agents.QUICK_EPOCHS)["status"] == "solved"
         assert httpx.get(f"{url}/docs", trust_env=False).status_code == 200
 
@@ -60,26 +69,35 @@ def test_the_demo_shows_a_gain_stays_up_and_leaves_nothing_behind(tmp_path):
 
 
 def test_agents_alone_stop_on_time_and_keep_the_token_to_themselves(server, client):
-    result = demo("--url", server.url, "--token", server.token, "--pool", "demo-alone", "--epochs", "3")
+    options = ["--pool", "demo-alone", "--epochs", "3", "--public-url", "http://walras.example/"]
+    result = demo("--url", server.url, "--token", server.token, *options)
     assert result.returncode == 0, result.stderr
     assert "Epoch 3:" in result.stdout
+    assert "Dashboard  http://walras.example/\n" in result.stdout
     assert server.token not in result.stdout
-    assert Cluster(client, "demo-alone", seed=0).epoch == 3
+    assert Agents(client, "demo-alone", seed=0).number == 3
     client.run_epoch("demo-alone")
     assert client.estimate("demo-alone", "llm")["observations"] == 3
 
 
 def test_agents_go_on_when_a_team_is_removed(client):
-    cluster = Cluster(client, "demo-removed", seed=0)
-    assert len(cluster.next_epoch()) == len(TEAMS)
+    running = Agents(client, "demo-removed", seed=0)
+    assert len(running.next_epoch()[1]) == len(TEAMS)
     client.delete_tenant("demo-removed", "llm")
-    assert {shift.team.name for shift in cluster.next_epoch()} == {team.name for team in TEAMS} - {"llm"}
+    assert {each.team.name for each in running.next_epoch()[1]} == {team.name for team in TEAMS} - {"llm"}
+
+
+def test_the_pool_of_an_older_demo_goes_on_trading_and_gains_credit(client):
+    client.put_pool("demo-older", {"resources": RESOURCES, "epoch_seconds": None})
+    client.put_tenants("demo-older", [{"name": team.name} for team in TEAMS])
+    assert Agents(client, "demo-older", seed=0).next_epoch()[0]["status"] == "solved"
+    assert client.pool("demo-older")["credit_epochs"] > 0
 
 
 def test_somebody_elses_pool_is_left_alone(client):
     before = client.put_pool("demo-taken", {"resources": {"cpu": {"capacity": 4}}, "epoch_seconds": None})
     with pytest.raises(InputError, match="not the demo's"):
-        Cluster(client, "demo-taken", seed=0)
+        Agents(client, "demo-taken", seed=0)
     assert (client.pool("demo-taken"), client.tenants("demo-taken")) == (before, [])
 
 

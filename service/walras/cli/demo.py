@@ -10,8 +10,9 @@ from contextlib import suppress
 from walras.cli.connection import add_connection_options, connect
 from walras.client import Client, Unavailable
 from walras.errors import InputError
-from walras.simulation.demo.agents import CALM_SECONDS, NOISE, Cluster
-from walras.simulation.demo.live_table import Scoreboard, display_of
+from walras.simulation.demo.agents import CALM_SECONDS, NOISE, Agents
+from walras.simulation.demo.last_day import LastDay
+from walras.simulation.demo.live_table import display_of
 from walras.simulation.demo.local_server import throwaway_service
 from walras.simulation.demo.teams import RESOURCES, TEAMS
 from walras.simulation.options import within
@@ -22,8 +23,9 @@ _RETRIES_AT_START = 12  # over a minute, for a service that starts at the same t
 _INTRODUCTION = f"""\
 {len(TEAMS)} made-up teams share {RESOURCES["cpu"]["capacity"]} cores, {RESOURCES["memory"]["capacity"]} of \
 memory, {RESOURCES["a100"]["capacity"]} A100s and {RESOURCES["l4"]["capacity"]} L4s.
-Each has an equal quota. Walras is told nothing about their work: in each epoch,
-each team's agent posts one measurement of its throughput, with {NOISE:.0%} noise."""
+Three run batch work, and three run services whose traffic peaks at different
+hours. Each has an equal quota, and reports only its throughput, with {NOISE:.0%} noise,
+and its load. Walras observes for one simulated day, and then enforces."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +64,7 @@ def _with_own_service(args: argparse.Namespace) -> None:
             f"Token      {service.token}\n"
             "Ctrl-C stops everything and erases the database."
         )
-        _watch(Cluster(client, args.pool, args.seed), directions, args.epochs, service.require_running)
+        _watch(Agents(client, args.pool, args.seed), directions, args.epochs, service.require_running)
 
 
 def _against_given_service(args: argparse.Namespace) -> None:
@@ -71,24 +73,22 @@ def _against_given_service(args: argparse.Namespace) -> None:
         f"Dashboard  {url}/\nAPI docs   {url}/docs\nCtrl-C stops the agents. The pool {args.pool} stays."
     )
     with connect(args, retries=_RETRIES_AT_START) as client:
-        _watch(Cluster(client, args.pool, args.seed), directions, args.epochs, require_service=lambda: None)
+        _watch(Agents(client, args.pool, args.seed), directions, args.epochs, require_service=lambda: None)
 
 
-def _watch(
-    cluster: Cluster, directions: str, epochs: int | None, require_service: Callable[[], None]
-) -> None:
-    board, seen = Scoreboard(), 0
-    with display_of(board, directions) as display:
+def _watch(agents: Agents, directions: str, epochs: int | None, require_service: Callable[[], None]) -> None:
+    day, seen = LastDay(), 0
+    with display_of(day, directions) as display:
         while seen != epochs:
             began = time.monotonic()
             try:
-                shifts = cluster.next_epoch()
+                epoch, samples = agents.next_epoch()
             except Unavailable as error:
                 require_service()
                 print(f"walras demo: {error}; trying again", file=sys.stderr)
                 time.sleep(CALM_SECONDS)
                 continue
-            board.record(cluster.epoch, shifts)
+            day.record(epoch["epoch"], epoch["status"], samples)
             display.update()
             seen += 1
             if sys.stdout.isatty():

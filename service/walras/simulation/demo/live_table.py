@@ -1,140 +1,118 @@
 """Each team against its static quota: a live table on a terminal, and plain lines anywhere else."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from statistics import fmean
 
 from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from walras.formats.display import aligned, rounded
-from walras.simulation.demo.agents import CALM_SECONDS, QUICK_EPOCHS, Shift
-from walras.simulation.demo.teams import RESOURCES, TEAMS
+from walras.formats.display import rounded
+from walras.simulation.demo.agents import CALM_SECONDS, OBSERVED_EPOCHS, QUICK_EPOCHS
+from walras.simulation.demo.last_day import LastDay, TeamDay
+from walras.simulation.demo.teams import EPOCHS_PER_DAY, EPOCHS_PER_HOUR, RESOURCES, TEAMS, hours_at
+from walras.simulation.wording import change, table
 
-WINDOW = 20
-_QUICK_LINE_EVERY = 10
-_CALM_LINE_EVERY = 60 // CALM_SECONDS
-
-
-@dataclass(frozen=True)
-class Standing:
-    latest: Shift
-    performance: float
-    static: float
-
-    @property
-    def ratio(self) -> float:
-        return self.performance / self.static if self.static else math.nan
-
-
-class Scoreboard:
-    """Means over the latest epochs."""
-
-    def __init__(self) -> None:
-        self.epoch = 0
-        self._recent: deque[list[Shift]] = deque(maxlen=WINDOW)
-
-    def record(self, epoch: int, shifts: list[Shift]) -> None:
-        self.epoch = epoch
-        self._recent.append(shifts)
-
-    def standings(self) -> dict[str, Standing]:
-        standings = {}
-        for latest in self._recent[-1] if self._recent else ():
-            own = [shift for shifts in self._recent for shift in shifts if shift.team is latest.team]
-            performance, static = fmean(s.performance for s in own), fmean(s.static for s in own)
-            standings[latest.team.name] = Standing(latest, performance, static)
-        return standings
-
-    def gain(self) -> float:
-        ratios = [standing.ratio for standing in self.standings().values() if standing.static]
-        return math.prod(ratios) ** (1 / len(ratios)) if ratios else math.nan
-
-    def table(self) -> str:
-        rows = [["team", *RESOURCES, "static", "Walras", "", "gain"]]
-        for name, standing in self.standings().items():
-            held = standing.latest.allocation["amounts"]
-            amounts = [rounded(resource, held.get(resource, 0)) for resource in RESOURCES]
-            speeds = [f"{speed:,.0f}" for speed in (standing.static, standing.performance)]
-            rows.append([name, *amounts, *speeds, standing.latest.team.metric, _change(standing.ratio)])
-        rows.append(["all", *[""] * (len(rows[0]) - 2), _change(self.gain())])
-        title = f"Epoch {self.epoch}: what each team holds, and its performance in the last {WINDOW} epochs"
-        return f"{title}\n\n{aligned(rows, range(1, len(rows[0])))}"
-
-    def line(self) -> str:
-        ratios = {name: standing.ratio for name, standing in self.standings().items()}
-        changes = [_change(ratios.get(team.name, math.nan)) for team in TEAMS]
-        return _columns(str(self.epoch), *changes, _change(self.gain()))
+_LEGEND = """\
+Load is over the service's mean. Credit is in hours of the team's quota.
+Saved, spent, gain over the static quota and worst hour are of the last day."""
 
 
 class LineDisplay:
     """For a pipe or a log file."""
 
-    def __init__(self, board: Scoreboard, directions: str) -> None:
-        self._board, self._directions = board, directions
+    def __init__(self, day: LastDay, directions: str) -> None:
+        self._day, self._directions = day, directions
         self._summed_up_at = 0
-        self._needs_header = True
+        self._status = ""  # of the last line
 
     def update(self) -> None:
-        epoch = self._board.epoch
-        every = _QUICK_LINE_EVERY if epoch <= QUICK_EPOCHS else _CALM_LINE_EVERY
-        if self._needs_header:
-            print(f"\nPerformance against the static quota, mean of the last {WINDOW} epochs:\n")
-            print(_columns("epoch", *(team.name for team in TEAMS), "all"))
-        if self._needs_header or epoch % every == 0:
-            print(self._board.line(), flush=True)
-        self._needs_header = epoch == QUICK_EPOCHS
-        if epoch == QUICK_EPOCHS:
+        day = self._day
+        every = EPOCHS_PER_DAY // (4 if day.epoch <= QUICK_EPOCHS else 2)
+        if day.status != self._status:
+            print(f"\n{_mode(day)}\nGain over the static quota, and the worst hour, in the last day:\n")
+            print(_columns("", *(team.name for team in TEAMS), "all", "worst"))
+        if day.status != self._status or day.epoch % every == 1:
+            ratios = [day.teams[team.name].ratio if team.name in day.teams else math.nan for team in TEAMS]
+            print(_columns(_clock(day.epoch), *map(change, (*ratios, day.gain, day.worst_hour))), flush=True)
+        self._status = day.status
+        if day.epoch in (OBSERVED_EPOCHS, QUICK_EPOCHS):
             self.sum_up()
-            print(f"\n{_pace(epoch)}\n\n{self._directions}", flush=True)
+        if day.epoch == QUICK_EPOCHS:
+            print(f"\n{_pace(day.epoch)}\n\n{self._directions}", flush=True)
+            self._status = ""
 
     def sum_up(self) -> None:
-        if self._board.epoch != self._summed_up_at:
-            self._summed_up_at = self._board.epoch
-            print(f"\n{self._board.table()}", flush=True)
+        if self._day.epoch != self._summed_up_at:
+            self._summed_up_at = self._day.epoch
+            print(f"\n{_table(self._day)}", flush=True)
 
 
 class LiveDisplay:
     """For a terminal."""
 
-    def __init__(self, board: Scoreboard, live: Live) -> None:
-        self._board, self._live = board, live
+    def __init__(self, day: LastDay, live: Live) -> None:
+        self._day, self._live = day, live
 
     def update(self) -> None:
-        text = Text(f"\n{self._board.table()}\n\n{_pace(self._board.epoch)}")
+        text = Text(f"\n{_table(self._day)}\n{_pace(self._day.epoch)}")
         text.highlight_regex(r"(?m)^(team|all) .*$", "bold")
-        text.highlight_regex(r"\+[0-9.]+%", "green")
+        text.highlight_regex(r"\+(?!0\.0%)[0-9.]+%", "green")
         text.highlight_regex(r"-[0-9.]+%", "red")
         self._live.update(text, refresh=True)
 
 
 @contextmanager
-def display_of(board: Scoreboard, directions: str) -> Iterator[LineDisplay | LiveDisplay]:
+def display_of(day: LastDay, directions: str) -> Iterator[LineDisplay | LiveDisplay]:
     # Outside the part that is redrawn, so that the token can be selected and copied.
     print(f"\n{directions}", flush=True)
     console = Console(highlight=False)
     if console.is_interactive:
         with Live("\nWaiting for the first epoch ...", console=console, auto_refresh=False) as live:
-            yield LiveDisplay(board, live)
+            yield LiveDisplay(day, live)
         return
-    lines = LineDisplay(board, directions)
+    lines = LineDisplay(day, directions)
     yield lines
     lines.sum_up()
 
 
+def _table(day: LastDay) -> str:
+    header = ["team", "load", *RESOURCES, "credit", "saved", "spent", "gain", "worst"]
+    rows = [[name, *_cells(team)] for name, team in day.teams.items()]
+    rows.append(["all", *[""] * (len(header) - 3), change(day.gain), change(day.worst_hour)])
+    return f"Epoch {day.epoch}: {_clock(day.epoch)}. {_mode(day)}\n\n{table(header, rows)}\n\n{_LEGEND}"
+
+
+def _cells(day: TeamDay) -> list[str]:
+    now, traffic = day.latest, day.latest.team.traffic
+    credit = (now.allocation["balance"] / EPOCHS_PER_HOUR, day.saved, day.spent)
+    return [
+        f"{now.load / traffic.mean:.1f}x" if traffic and now.load is not None else "batch",
+        *(rounded(resource, now.allocation["amounts"].get(resource, 0)) for resource in RESOURCES),
+        *(f"{hours:z.1f}" for hours in credit),
+        change(day.ratio),
+        change(day.worst_hour),
+    ]
+
+
+def _mode(day: LastDay) -> str:
+    if day.status == "observing":
+        proposal = f"Walras would move {day.proposed_share:.0%} of the cluster"
+        return f"Observing: {proposal if day.proposed_share else 'every team keeps its quota'}."
+    return "Enforcing: the teams trade." if day.status == "solved" else f"The pool's status is {day.status}."
+
+
+def _clock(epoch: int) -> str:
+    days, minutes = divmod(round(hours_at(epoch) * 60), 24 * 60)
+    return f"day {days + 1} {minutes // 60:02}:{minutes % 60:02}"
+
+
 def _pace(epoch: int) -> str:
     if epoch < QUICK_EPOCHS:
-        return f"Learning: the first {QUICK_EPOCHS} epochs are run in quick succession."
+        return f"The first {QUICK_EPOCHS // EPOCHS_PER_DAY} days are run in quick succession."
     return f"The service stays up, and now runs an epoch every {CALM_SECONDS} seconds."
 
 
-def _change(ratio: float) -> str:
-    return "-" if math.isnan(ratio) else f"{ratio - 1:+z.1%}"
-
-
 def _columns(first: str, *others: str) -> str:
-    return first.rjust(5) + "".join(cell.rjust(10) for cell in others)
+    return first.ljust(12) + "".join(cell.rjust(10) for cell in others)

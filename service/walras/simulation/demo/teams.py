@@ -1,7 +1,16 @@
 """The demo's cluster, and how its made-up teams truly perform. The service is told none of the latter."""
 
+import math
+import random
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
+
+from walras.simulation.traffic.services import served
+
+EPOCHS_PER_HOUR = 2
+EPOCHS_PER_DAY = 24 * EPOCHS_PER_HOUR
 
 RESOURCES: dict[str, dict[str, float | str]] = {
     "cpu": {"capacity": 576, "step": 1},
@@ -12,14 +21,31 @@ RESOURCES: dict[str, dict[str, float | str]] = {
 
 
 @dataclass(frozen=True)
+class DailyTraffic:
+    mean: float  # a second
+    peak_hour: float
+
+    def load(self, epoch: int, rng: random.Random) -> float:
+        """From a fifth of the mean to nearly twice the mean, and never quite the same on two days."""
+        swing = 0.8 * math.cos(2 * math.pi * (hours_at(epoch) - self.peak_hour) / 24)
+        return self.mean * (1 + swing) * rng.lognormvariate(0, 0.04)
+
+
+@dataclass(frozen=True)
 class Team:
     name: str
-    metric: str
     speed: Callable[[float, float, float, float], float]  # of cores, GiB, A100s and L4s
+    traffic: DailyTraffic | None = None  # None for a batch team, which always has more work
 
-    def performance(self, amounts: Mapping[str, float]) -> float:
+    def performance(self, amounts: Mapping[str, float], load: float | None) -> float:
         cores, memory, a100, l4 = (amounts.get(resource, 0.0) for resource in RESOURCES)
-        return self.speed(cores, memory / 2**30, a100, l4)
+        speed = self.speed(cores, memory / 2**30, a100, l4)
+        return speed if load is None else float(served(np.array(load), np.array(speed)))
+
+
+def hours_at(epoch: int) -> float:
+    """On the simulated clock, since the first midnight."""
+    return (epoch - 1) / EPOCHS_PER_HOUR
 
 
 def _fed(amount: float, half: float) -> float:
@@ -57,11 +83,12 @@ def _analytics(cores: float, gib: float, a100: float, l4: float) -> float:
     return 9 * (cores + 8 * a100 + 3 * l4) ** 0.8 * _fed(cores, 3) * _fed(gib, 160)
 
 
+# A service's quota serves about 1.1 times its mean load.
 TEAMS = (
-    Team("analytics", "queries/h", _analytics),
-    Team("llm", "tokens/s", _language_models),
-    Team("ranking", "requests/s", _ranking),
-    Team("speech", "clips/s", _speech),
-    Team("video", "frames/s", _video),
-    Team("vision", "images/s", _vision),
+    Team("analytics", _analytics),
+    Team("llm", _language_models),
+    Team("vision", _vision),
+    Team("speech", _speech, DailyTraffic(mean=860, peak_hour=9)),
+    Team("ranking", _ranking, DailyTraffic(mean=6500, peak_hour=16)),
+    Team("video", _video, DailyTraffic(mean=4000, peak_hour=23)),
 )
