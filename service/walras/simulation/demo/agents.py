@@ -4,7 +4,8 @@ import random
 from dataclasses import dataclass
 
 from walras.client import Allocation, ApiError, Client, Epoch
-from walras.client.calls import pool_path, transport_of
+from walras.client.calls import transport_of
+from walras.client.transport import pool_path
 from walras.errors import InputError
 from walras.simulation.demo.teams import EPOCHS_PER_DAY, RESOURCES, TEAMS, Team
 
