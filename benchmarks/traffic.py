@@ -6,10 +6,11 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.report import figure, heading
 from walras.insight.gains import Gains
-from walras.simulation.measures import Trace
+from walras.simulation.measures import Trace, ratios_of
 from walras.simulation.traffic.series import Traffic, read_traffic
 from walras.simulation.traffic.study import LABELS, QUOTA, Outcome, Replay, Settings
 
@@ -17,6 +18,7 @@ TABLES = {"smooth": "microsoft_rates.csv", "bursty": "azure_rates.csv"}
 MAX_MOVEMENT = {"smooth": 0.1, "bursty": 0.5}
 OTHER_SHAPES = ("substitutes", "complements", "fixed-need")
 SHARE_OF_TOLD = 60  # percent
+GAIN_MEMORY = {False: 320, True: 30}  # The epochs behind the gain that is shown, with load and without.
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,14 @@ def cases() -> dict[str, Case]:
     return found
 
 
-def covered(replay: Replay, trace: Trace, shown: np.ndarray, window: int) -> np.ndarray:
-    """Of the intervals shown after the time of learning: how many hold the truth, exist, and could exist."""
+def covered(replay: Replay, trace: Trace, shown: np.ndarray, memory: float) -> np.ndarray:
+    """Of the intervals after the time of learning: how many hold the truth, were shown, and could be.
+
+    The truth fades over `memory` epochs, as the gain that is shown does.
+    """
+    ours, static = lfilter([1], [1, 1 / memory - 1], [trace.performance, trace.static], axis=1)
     # An epoch shows what the reports of the epochs before it say.
-    truth = trace.recent_ratios(window)[replay.judged.start - 1 : -1].ravel()
+    truth = ratios_of(ours, static, trace.minimize)[replay.judged.start - 1 : -1].ravel()
     value, error = (shown[replay.judged, column].ravel() for column in (0, 1))
     gains = Gains.of(value, error, np.full(len(value), np.nan), np.ones(len(value), bool))
     known = gains.measured & np.isfinite(truth)
@@ -66,7 +72,7 @@ def measure(name: str, case: Case, traffic: Traffic, args: argparse.Namespace) -
         epochs = list(replay.epochs())
         trace = replay.trace(np.array([epoch.amounts for epoch in epochs]) / QUOTA)
         shown = np.array([(epoch.measured_gain, epoch.measured_gain_error) for epoch in epochs])
-        intervals += covered(replay, trace, shown, args.window)
+        intervals += covered(replay, trace, shown, GAIN_MEMORY[settings.without_load])
         runs["walras"].append(replay.outcome(trace))
         for policy in rivals:
             runs[policy].append(replay.outcome(replay.trace(replay.shares(policy))))
@@ -102,7 +108,6 @@ def main() -> int:
     add("--seeds", type=int, default=3, help="how many")
     add("--first-seed", type=int, default=1)
     add("--risk", type=float, help="in place of the default")
-    add("--window", type=int, default=288, help="the epochs whose true gain a shown interval must hold")
     add("--rivals", action="store_true", help="also measure the other policies")
     add("--tenants", action="store_true", help="also list each tenant's mean ratio")
     args = parser.parse_args()
