@@ -1,5 +1,6 @@
 # Example Prometheus alerts, for a scrape job named `walras`. docs/operating.md says what to do about each.
 # Every replica reports the same gauges for a pool, hence `max by (pool)`.
+# `walras_findings` counts the findings that `walras doctor` and the dashboard show.
 groups:
   - name: walras
     rules:
@@ -47,12 +48,45 @@ groups:
         annotations:
           summary: The epochs of pool {{ $labels.pool }} carry warnings.
 
+      - alert: WalrasTenantsWorseOff
+        expr: max by (pool) (walras_findings{code="worse_off", severity="warning"})
+        for: 30m
+        labels: {severity: critical}
+        annotations:
+          summary: Tenants of pool {{ $labels.pool }} do worse than with their own quotas, by more than noise explains.
+          description: "`walras doctor --pool {{ $labels.pool }}` names them, and `walras pause` restores static quotas."
+
+      - alert: WalrasNotEnforced
+        expr: max by (pool) (walras_findings{code="not_enforced", severity="warning"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Nothing enforces the amounts of pool {{ $labels.pool }}.
+          description: &doctor "`walras doctor --pool {{ $labels.pool }}` gives the cause and its cure."
+
+      - alert: WalrasQuotasOverridden
+        expr: max by (pool) (walras_findings{code="overridden", severity="warning"})
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Something in the scheduler overrides or blocks the amounts of pool {{ $labels.pool }}.
+          description: *doctor
+
       - alert: WalrasTenantsSilent
-        expr: max by (pool) (walras_silent_tenants / walras_tenants) > 0.5
+        expr: max by (pool) (walras_findings{code="silent", severity="warning"})
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $value | humanizePercentage }} of the tenants of pool {{ $labels.pool }} send no feedback."
+          summary: Most learning tenants of pool {{ $labels.pool }} send no reports.
+          description: *doctor
+
+      - alert: WalrasReportsUnresponsive
+        expr: max by (pool) (walras_findings{code="unresponsive", severity="warning"})
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Most reports in pool {{ $labels.pool }} do not depend on the amounts.
+          description: *doctor
 
       - alert: WalrasAllocationsUnsettled
         expr: max by (pool, resource) (avg_over_time(walras_movement_ratio[1h])) > 0.08

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import jsonschema
 import pytest
@@ -68,7 +69,6 @@ def test_a_declared_utility_is_exact_and_an_unknown_one_null_even_before_any_epo
 
 @pytest.mark.parametrize("tenant", TENANTS)
 def test_any_tenant_can_tell_why(pool, tenant):
-    """Budget, spending, the bound that binds and the change since the last epoch, in words."""
     explanation = pool.get(f"/tenants/{tenant}/explanation")
     before, now = (epoch["allocations"][TENANTS.index(tenant)] for epoch in pool.epochs[-2:])
     trades, words = explanation["resources"], " ".join(explanation["sentences"])
@@ -77,14 +77,12 @@ def test_any_tenant_can_tell_why(pool, tenant):
     assert {name: trade["before"] for name, trade in trades.items()} == before["amounts"]
     net = sum((trade["bought"] - trade["sold"]) * trade["price"] / trade["unit"] for trade in trades.values())
     assert net == pytest.approx(explanation["budget"]["dividend"], abs=1e-4)
-    assert "its budget is 25%, and it spends all of it" in words
-    assert ("No minimum or limit binds" in words) == all(trade["bound"] is None for trade in trades.values())
+    assert ("To get your quota back" in words) == any(trade["sold"] for trade in trades.values())
     assert f"since epoch {EPOCHS - 1}" in words.lower()
 
 
 def test_the_overview_says_who_is_better_off(pool):
     overview = pool.get("/overview")
-    assert overview["health"]["state"] == "healthy"
     assert (overview["epoch"]["number"], overview["epoch"]["silent"]) == (EPOCHS, 1)
     assert overview["epoch"]["gain"]["low"] > 1.05
 
@@ -96,6 +94,24 @@ def test_the_overview_says_who_is_better_off(pool):
     assert names(only="better")[:2] == ["builder", "cache"]
     assert names(only="silent") == names(search=" DL") == names(offset=3) == ["idle"]
     assert names(search="%") == names(search="é\0") == names(offset=4) == []
+
+
+def test_health_and_metrics_share_the_findings_and_follow_the_scheduler(server):
+    pool = TradingPool(server, 2)
+
+    def findings():
+        health = pool.get("/overview")["health"]
+        gauge = rf'walras_findings{{code="(\w+)",pool="{pool.name}",severity="(\w+)"}}'
+        exposed = re.findall(gauge, server.http.get("/metrics").text)
+        assert exposed == [(each["code"], each["severity"]) for each in health["findings"]]
+        return health["state"], {each["code"]: each["tenants"] for each in health["findings"]}
+
+    assert findings() == ("attention", {"not_enforced": [], "silent": ["idle"]})
+    pool.call("PUT", "/enforcement", {"scheduler": "slurm", "state": "enforced"})
+    assert findings() == ("healthy", {"silent": ["idle"]})
+    obstacle = {"code": "qos", "tenant": "cache", "message": "a QOS has its own GrpTRES", "blocking": True}
+    pool.call("PUT", "/enforcement", {"scheduler": "slurm", "state": "partial", "findings": [obstacle]})
+    assert findings() == ("attention", {"overridden": ["cache"], "silent": ["idle"]})
 
 
 def test_history_repeats_what_was_published_and_reported(pool):

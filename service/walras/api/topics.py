@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from walras.api.rendering import plain, rows_json
-from walras.engine.standings import gains_of
+from walras.engine.inspection import gains_of
 from walras.formats.spreadsheet import Cell
 from walras.formats.times import timestamp
 from walras.insight.gains import VERDICTS, finite
@@ -24,7 +24,7 @@ class Topic(Generic[Part]):
     rows: Callable[[Part], list[Json]]
     # CSV headers, with the way to the value in a row. The columns stay the same when resources change.
     columns: dict[str, tuple[str, ...]]
-    by_resource: dict[str, str]  # headers of the maps that make a row into one line per resource
+    by_resource: dict[str, str]  # headers of the maps, each maybe null, that make one line per resource
 
     @property
     def header(self) -> list[str]:
@@ -35,11 +35,14 @@ class Topic(Generic[Part]):
         maps = [row[field] for field in self.by_resource.values()]
         if not maps:
             return [shared]
-        return [[*shared, resource, *(amounts[resource] for amounts in maps)] for resource in maps[0]]
+        return [
+            [*shared, resource, *(amounts and amounts[resource] for amounts in maps)] for resource in maps[0]
+        ]
 
 
 def _found(row: Json, path: tuple[str, ...]) -> Cell:
-    return row[path[0]] if len(path) == 1 else _found(row[path[0]], path[1:])
+    value = row[path[0]]
+    return _found(value, path[1:]) if isinstance(value, dict) else value
 
 
 def _named(*fields: str) -> dict[str, tuple[str, ...]]:
@@ -69,50 +72,64 @@ def _movement(epoch: EpochRow) -> list[Json]:
 
 
 def _gain(epoch: EpochRow) -> list[Json]:
-    return [_stamp(epoch) | {field: epoch.summary[field] for field in ("gain", "tenants", *FLAGS)}]
+    return [
+        _stamp(epoch)
+        | {field: epoch.summary.get(field) for field in ("gain", "expected_gain", "tenants", *FLAGS)}
+    ]
 
 
 def _amounts(part: EpochPart) -> list[Json]:
-    stamp, fields = _stamp(part.epoch), ("tenant", "budget", "entitlement", "equilibrium", "amounts")
-    return [stamp | {field: row[field] for field in fields} for row in rows_json(part.allocations)]
+    stamp = _stamp(part.epoch)
+    fields = "tenant", "budget", "entitlement", "equilibrium", "amounts", "usage", "proposed"
+    return [stamp | {field: row.get(field) for field in fields} for row in rows_json(part.allocations)]
 
 
 def _performance(part: EpochPart) -> list[Json]:
     stamp, rows = _stamp(part.epoch), part.allocations
     return [
         stamp
-        | {"tenant": name, "performance": finite(record["performance"]), "gain": gain.model_dump()}
-        | {flag: bool(record[flag]) for flag in FLAGS}
+        | {"tenant": name, "gain": gain.model_dump()}
+        | {field: finite(record[field]) for field in ("performance", "load", "balance")}
+        | {flag: bool(record[flag]) for flag in (*FLAGS, "unresponsive")}
         for name, record, gain in zip(rows.names, rows.records, gains_of(rows).each(), strict=True)
     ]
 
 
-_GAIN_COLUMNS = {"gain": ("gain", "value"), "gain_low": ("gain", "low"), "gain_high": ("gain", "high")}
+def _interval(field: str) -> dict[str, tuple[str, ...]]:
+    return {field: (field, "value"), f"{field}_low": (field, "low"), f"{field}_high": (field, "high")}
+
 
 PRICES = Topic(_prices, {}, {"price": "prices", "unit": "unit", "worth": "worth"})
 MOVEMENT = Topic(_movement, {}, {field: field for field in ("movement", "capacity", "allocated")})
 GAIN = Topic(
     _gain,
     {
-        **_GAIN_COLUMNS,
+        **_interval("gain"),
         "worst_gain": ("gain", "worst"),
         **{verdict: ("gain", "verdicts", verdict) for verdict in VERDICTS},
         **_named("tenants", *FLAGS),
+        **_interval("expected_gain"),
     },
     {},
 )
 AMOUNTS = Topic(
     _amounts,
     _named("tenant", "budget"),
-    {"entitlement": "entitlement", "equilibrium": "equilibrium", "amount": "amounts"},
+    {
+        "entitlement": "entitlement",
+        "equilibrium": "equilibrium",
+        "amount": "amounts",
+        "usage": "usage",
+        "proposed": "proposed",
+    },
 )
 PERFORMANCE = Topic(
     _performance,
     {
         **_named("tenant", "performance"),
-        **_GAIN_COLUMNS,
+        **_interval("gain"),
         **{field: ("gain", field) for field in ("basis", "verdict")},
-        **_named(*FLAGS),
+        **_named(*FLAGS, "unresponsive", "load", "balance"),
     },
     {},
 )

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import Counter as Tally
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,7 +12,9 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from walras.engine.cached_store import Store
+from walras.engine.checkup import check_pool
 from walras.epoch.types import Status
+from walras.insight.health import Health
 from walras.store.enforcement import EnforcementRow, all_enforcement
 from walras.store.epochs import EpochRow, latest_epochs
 from walras.store.errors import Refusal
@@ -119,7 +122,8 @@ def _read_pools(store: Store, only: str | None) -> "_Pools":
         for pool in pools
     }
     summaries = {pool.name: epochs[pool.id].summary for pool in pools if pool.id in epochs}
-    return _Pools(True, store.database.is_read_only, values, summaries)
+    health = {pool.name: check_pool(pool, epochs.get(pool.id), passes.get(pool.id)) for pool in pools}
+    return _Pools(True, store.database.is_read_only, values, summaries, health)
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,7 @@ class _Pools:
     is_read_only: bool = False
     values: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
     summaries: Mapping[str, Json] = field(default_factory=dict)
+    health: Mapping[str, Health] = field(default_factory=dict)
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("walras_database_up", "1 if the database answers.", self.is_up)
@@ -144,6 +149,12 @@ class _Pools:
                 for resource, value in summary[key].items():
                     gauge.add_metric([pool_name, resource], value)
             yield gauge
+        labels = ["pool", "code", "severity"]
+        gauge = GaugeMetricFamily("walras_findings", "The findings of the pool's health.", labels=labels)
+        for pool_name, health in self.health.items():
+            for kind, count in Tally((each.code, each.severity) for each in health.findings).items():
+                gauge.add_metric([pool_name, *kind], count)
+        yield gauge
 
 
 def _values(pool: PoolRow, epoch: EpochRow | None) -> dict[str, float | None]:

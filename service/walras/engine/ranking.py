@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from walras.engine.cache import Cache
-from walras.engine.standings import gains_of
+from walras.engine.inspection import gains_of
 from walras.insight.gains import VERDICTS
 from walras.store.epochs import Allocations, EpochRow, read_allocations
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, Records
 
-Only = Literal["better", "level", "worse", "unknown", "silent", "guarded", "pinned"]
+Filter = Literal["better", "level", "worse", "unknown", "silent", "guarded", "pinned", "unresponsive"]
 Sort = Literal["name", "gain", "budget"]
 
+_FLAGS = (*FLAGS, "unresponsive")
 _ENTRY = np.dtype(
-    [("name", "S63"), ("gain", "f8"), ("budget", "f8"), ("verdict", "i1"), *((flag, "?") for flag in FLAGS)]
+    [("name", "S63"), ("gain", "f8"), ("budget", "f8"), ("verdict", "i1"), *((flag, "?") for flag in _FLAGS)]
 )
 _ROWS_AT_ONCE = 4096
 # An epoch never changes, and the time in the key tells it from one of a restored or another database.
@@ -26,27 +27,27 @@ _indexes: Cache[Records] = Cache(32 << 20)
 
 
 @dataclass(frozen=True)
-class Question:
+class TenantQuery:
     search: str = ""
-    only: Only | None = None
+    only: Filter | None = None
     sort: Sort = "name"
     descending: bool = False
 
 
-def ranked_names(connection: Connection, pool: PoolRow, epoch: EpochRow, question: Question) -> NDArray[Any]:
+def ranked_names(connection: Connection, pool: PoolRow, epoch: EpochRow, query: TenantQuery) -> NDArray[Any]:
     """As bytes. Ties go by name, and unknown gains come last in either direction."""
     index = _index_of(connection, pool, epoch)
-    if question.only in VERDICTS:
-        index = index[index["verdict"] == VERDICTS.index(question.only)]
-    elif question.only:
-        index = index[index[question.only]]
+    if query.only in VERDICTS:
+        index = index[index["verdict"] == VERDICTS.index(query.only)]
+    elif query.only:
+        index = index[index[query.only]]
     # NumPy would drop a trailing NUL, and so find it everywhere.
-    if wanted := question.search.strip().lower().replace("\0", "?").encode(errors="replace"):
+    if wanted := query.search.strip().lower().replace("\0", "?").encode(errors="replace"):
         index = index[np.strings.find(index["name"], wanted) >= 0]
-    direction = -1 if question.descending else 1
-    if question.sort == "name":
+    direction = -1 if query.descending else 1
+    if query.sort == "name":
         return index["name"][::direction]
-    return index["name"][np.argsort(direction * index[question.sort], kind="stable")]
+    return index["name"][np.argsort(direction * index[query.sort], kind="stable")]
 
 
 def _index_of(connection: Connection, pool: PoolRow, epoch: EpochRow) -> Records:
@@ -65,4 +66,4 @@ def _index_of(connection: Connection, pool: PoolRow, epoch: EpochRow) -> Records
 def _entries(rows: Allocations) -> Records:
     gains, records = gains_of(rows), rows.records
     columns = [records["tenant"], gains.value, records["budgets"], gains.verdicts()]
-    return np.rec.fromarrays([*columns, *(records[flag] for flag in FLAGS)], _ENTRY).view(np.ndarray)
+    return np.rec.fromarrays([*columns, *(records[flag] for flag in _FLAGS)], _ENTRY).view(np.ndarray)

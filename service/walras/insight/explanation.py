@@ -3,55 +3,73 @@
 from pydantic import BaseModel, Field
 
 from walras.epoch.types import Status
-from walras.insight import comparison, sentences
-from walras.insight.facts import Budget, Change, Trade, budget_of, change_of, trades_of
-from walras.insight.gains import Gain
-from walras.insight.standing import Caps, Standing
-from walras.insight.utility import Certainty
+from walras.insight import sentences
+from walras.insight.comparison import Change, change_of, describe_change
+from walras.insight.exchange import Exchange, exchange_of
+from walras.insight.gains import Gain, finite
+from walras.insight.reasons import reasons, ways_back
+from walras.insight.tenant_epoch import Configuration, TenantEpoch
+from walras.insight.trades import Budget, Trade, budget_of, trades_of
+from walras.insight.utility import Certainty, Utility
 
 
 class Explanation(BaseModel):
     tenant: str
     epoch: int
     status: Status
-    sentences: list[str] = Field(description="For people. The wording may change: programs read the rest.")
+    sentences: list[str] = Field(
+        description="For the tenant's team: the reason, then how to get quota back, then the rest. "
+        "The wording may change: programs read the other fields."
+    )
     budget: Budget
     resources: dict[str, Trade]
+    exchange: Exchange | None = Field(description="Null unless it sells one resource to buy another.")
     change: Change | None = Field(description="Null if the previous epoch lacks the tenant, or is pruned.")
     gain: Gain
     estimate: Certainty
+    balance: float = Field(description="Its credit, in epochs of its entitlement's worth.")
+    load: float | None = Field(description="The mean `load` of the reports that this epoch learned.")
+    epoch_seconds: float | None = Field(description="The pool's.")
     silent: bool = Field(description="Without recent reports, so it gets at least its entitlement.")
-    guarded: bool = Field(description="It measurably did worse, so the guard has raised its minimum.")
+    guarded: bool = Field(description="It failed or measurably did worse, so its amounts are held up.")
     pinned: bool = Field(description="An operator holds it at its entitlement.")
+    unresponsive: bool = Field(description="Its reports measurably do not depend on its amounts.")
 
 
-def explain(now: Standing, before: Standing | None, caps: Caps, certainty: Certainty) -> Explanation:
-    budget, trades = budget_of(now), trades_of(now, before, caps)
-    change = change_of(now, before) if before else None
+def explain(
+    now: TenantEpoch, before: TenantEpoch | None, config: Configuration, utility: Utility
+) -> Explanation:
+    trades = trades_of(now, before, config)
+    exchange = exchange_of(now, trades, config, utility)
+    change = change_of(now, before, config) if before else None
+    why, held = reasons(now, trades, exchange, config), sentences.holding(now)
     said = [
-        sentences.holding(now),
-        sentences.trading(now, trades),
-        sentences.spending(now, budget),
-        sentences.protection(now),
-        sentences.bounds(now, trades),
+        *([held, *why] if now.status == "observing" else [*why, *ways_back(now, trades, config), held]),
+        sentences.lending(now, config),
+        sentences.usage(now),
+        sentences.credit(now, config),
+        sentences.bounds(now, trades, config),
         sentences.gaps(now, trades),
-        comparison.told(now, before, change)
-        if before and change
-        else "There is no earlier epoch to compare.",
-        sentences.outcome(now.gain),
-        sentences.certainty(certainty),
+        describe_change(now, before, change, config) if before and change else None,
+        sentences.outcome(now),
+        sentences.evidence(utility),
     ]
     return Explanation(
         tenant=now.tenant,
         epoch=now.epoch,
         status=now.status,
         sentences=[sentence for sentence in said if sentence],
-        budget=budget,
+        budget=budget_of(now, config),
         resources=trades,
+        exchange=exchange,
         change=change,
         gain=now.gain,
-        estimate=certainty,
+        estimate=utility,
+        balance=now.balance,
+        load=finite(now.load),
+        epoch_seconds=config.epoch_seconds,
         silent=now.silent,
         guarded=now.guarded,
         pinned=now.pinned,
+        unresponsive=now.unresponsive,
     )

@@ -1,46 +1,20 @@
-"""Is a pool healthy? Findings from its latest epoch, the most serious first."""
+"""Is a pool healthy? Findings on its epochs, its scheduler and its tenants, the most serious first."""
 
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
 
-from walras.epoch.types import Status
-from walras.formats.display import counted
 from walras.formats.times import duration, overdue_by
-from walras.insight.gains import PoolGain
-from walras.market.types import Certificate
+from walras.insight.findings import Finding, Severity
+from walras.insight.scheduler_checks import SyncReport, check_scheduler
+from walras.insight.summary import LatestEpoch
+from walras.insight.tenant_checks import Names, check_tenants
 
-Severity = Literal["critical", "warning", "info"]
 State = Literal["healthy", "attention", "failing", "waiting"]
 
-_FLAGS: dict[Literal["silent", "guarded", "pinned"], str] = {
-    "silent": "no recent reports, so no less than the entitlement",
-    "guarded": "selling less after a measured loss",
-    "pinned": "held at the entitlement by an operator",
-}
-
-
-class LatestEpoch(BaseModel):
-    number: int
-    status: Status
-    created_at: str
-    age_seconds: float
-    warnings: list[str]
-    certificate: Certificate | None
-    tenants: int
-    silent: int
-    guarded: int
-    pinned: int
-    gain: PoolGain
-
-
-class Finding(BaseModel):
-    code: Literal[
-        "no_epoch", "overdue", "fallback", "warning", "paused", "silent", "warmup", "guarded", "pinned"
-    ]
-    severity: Severity
-    text: str
+_STATES: dict[Severity, State] = {"critical": "failing", "warning": "attention", "info": "healthy"}
 
 
 class Health(BaseModel):
@@ -51,41 +25,75 @@ class Health(BaseModel):
     findings: list[Finding]
 
 
-def health_of(epoch: LatestEpoch | None, epoch_seconds: float | None, paused: bool) -> Health:
+@dataclass(frozen=True)
+class PoolSettings:
+    """As they are now, which the latest epoch may not reflect yet."""
+
+    epoch_seconds: float | None = None
+    paused: bool = False
+    observe: bool = False
+    lending: str = "market"
+
+
+def health_of(pool: PoolSettings, epoch: LatestEpoch | None, sync: SyncReport | None, names: Names) -> Health:
     if epoch is None or epoch.tenants == 0:
-        waiting = Finding(code="no_epoch", severity="info", text="No epoch with tenants has run yet.")
+        waiting = Finding(
+            code="no_epoch",
+            severity="info",
+            text="No epoch with tenants has run yet.",
+            cure="Add tenants with `walras apply`, and run `walras epoch`.",
+        )
         return Health(state="waiting", findings=[waiting])
-    findings = [*_troubles(epoch, epoch_seconds, paused), *_protections(epoch)]
-    severities = {finding.severity for finding in findings}
-    state: State = "attention" if "warning" in severities else "healthy"
-    return Health(state="failing" if "critical" in severities else state, findings=findings)
+    findings = [
+        *_check_epoch(pool, epoch),
+        *_check_mode(pool, epoch),
+        *check_scheduler(sync, epoch.number, pool.observe),
+        *check_tenants(epoch, names, idle_is_usual=pool.lending == "scheduler"),
+    ]
+    findings.sort(key=lambda finding: get_args(Severity).index(finding.severity))
+    return Health(state=_STATES[findings[0].severity] if findings else "healthy", findings=findings)
 
 
-def _troubles(epoch: LatestEpoch, epoch_seconds: float | None, paused: bool) -> Iterator[Finding]:
-    if late := overdue_by(epoch.age_seconds, epoch_seconds):
-        text = f"The next epoch is {duration(late)} overdue. The last amounts still stand."
-        yield Finding(code="overdue", severity="critical", text=text)
+def _check_epoch(pool: PoolSettings, epoch: LatestEpoch) -> Iterator[Finding]:
+    if late := overdue_by(epoch.age_seconds, pool.epoch_seconds):
+        yield Finding(
+            code="overdue",
+            severity="critical",
+            text=f"The next epoch is {duration(late)} overdue. The last amounts still stand.",
+            cure="Look for `timed epoch failed` in the log, or run `walras epoch` to see the error.",
+        )
     if epoch.status == "fallback":
         yield Finding(
-            code="fallback", severity="critical", text="The market did not clear, so nobody trades."
+            code="fallback",
+            severity="critical",
+            text="The market did not clear, so nobody trades.",
+            cure="Each epoch tries again. If it lasts, report it with the output of `walras get`.",
         )
     for warning in epoch.warnings:
         yield Finding(code="warning", severity="warning", text=warning)
-    if paused or epoch.status == "paused":
-        text = "Paused by an operator: every tenant gets its entitlement."
+
+
+def _check_mode(pool: PoolSettings, epoch: LatestEpoch) -> Iterator[Finding]:
+    if pool.paused and pool.observe:
         yield Finding(
-            code="paused", severity="warning", text=text if paused else "Resumes with the next epoch."
+            code="paused",
+            severity="warning",
+            text="Paused by an operator, but the pool also observes, so `sync` writes nothing: the scheduler "
+            "keeps whatever limits it has.",
+            cure="`walras set observe=false` enforces the static quotas, and `walras resume` ends the pause.",
         )
-
-
-def _protections(epoch: LatestEpoch) -> Iterator[Finding]:
-    if epoch.status == "warmup":
+    elif pool.paused and epoch.status == "paused":
+        text = "Paused by an operator: every tenant has its own quota."
+        yield Finding(code="paused", severity="warning", text=text, cure="`walras resume` lets them trade.")
+    elif pool.paused or epoch.status == "paused":
+        text = f"The pool {'pauses' if pool.paused else 'resumes'} with its next epoch."
+        yield Finding(code="paused", severity="warning", text=text, cure="`walras epoch` runs one now.")
+    elif pool.observe:
+        yield Finding(
+            code="observing",
+            severity="info",
+            text="Walras only observes: every tenant keeps its quota, and `sync` writes nothing.",
+            cure="When the proposal looks right, `walras set observe=false` starts to enforce it.",
+        )
+    elif epoch.status == "warmup":
         yield Finding(code="warmup", severity="info", text="The opening phase is running; trade follows it.")
-    if epoch.silent == epoch.tenants and epoch.number > 1:
-        text = "No tenant is reporting, so there is nothing to learn from and all keep their entitlements."
-        yield Finding(code="silent", severity="warning", text=text)
-        return
-    for flag, meaning in _FLAGS.items():
-        if count := getattr(epoch, flag):
-            text = f"{counted(count, 'tenant')} {'is' if count == 1 else 'are'} {flag}: {meaning}."
-            yield Finding(code=flag, severity="info", text=text)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from walras.formats.display import counted
+from walras.formats.display import counted, is_memory
 
 GIB = 2**30
 MOST_LISTED = 3
@@ -11,7 +11,7 @@ _BYTE_UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
 
 
 def counts_bytes(resource: str) -> bool:
-    return resource in ("memory", "ephemeral-storage") or resource.startswith("hugepages-")
+    return is_memory(resource) or resource == "ephemeral-storage" or resource.startswith("hugepages-")
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -35,27 +35,29 @@ def signed_percent(ratio: float) -> str:
     return f"{'+' if points > 0 else ''}{number(points)}%"
 
 
-def size(resource: str, amount: float) -> str:
+def everyday_unit(resource: str) -> float:
+    """Nobody thinks in single bytes."""
+    return GIB if counts_bytes(resource) else 1
+
+
+def size(resource: str, amount: float, digits: int = 3) -> str:
     """6.3, or 41.6 GiB."""
     if not counts_bytes(resource):
-        return number(amount)
+        return number(amount, digits)
     power = min(int(math.log2(max(amount, 1)) // 10), len(_BYTE_UNITS) - 1)
-    return f"{number(amount / 1024**power)} {_BYTE_UNITS[power]}"
+    return f"{number(amount / 1024**power, digits)} {_BYTE_UNITS[power]}"
 
 
-def amount_of(resource: str, amount: float) -> str:
+def amount_of(resource: str, amount: float, digits: int = 3) -> str:
     """6.3 cpu, 41.6 GiB of memory, or no a100."""
     if amount == 0:
         return f"no {resource}"
-    return f"{size(resource, amount)} {'of ' if counts_bytes(resource) else ''}{resource}"
+    return f"{size(resource, amount, digits)} {'of ' if counts_bytes(resource) else ''}{resource}"
 
 
-def price_of(resource: str, price: float, unit: float) -> str:
-    """6.1% each, or 0.1% per GiB. Nobody thinks in prices per byte."""
-    if counts_bytes(resource) and unit == 1:
-        price, unit = price * GIB, GIB
-    per = "each" if unit == 1 else f"per {size(resource, unit).removeprefix('1 ')}"
-    return f"{percent(price)} {per}"
+def exactly(resource: str, amount: float) -> str:
+    """For a bound, where "no cpu" would read as no bound."""
+    return amount_of(resource, amount) if amount else f"0 {resource}"
 
 
 def joined(items: Sequence[str]) -> str:
@@ -67,3 +69,7 @@ def listed(items: Sequence[str]) -> str:
     if len(items) <= MOST_LISTED + 1:
         return joined(items)
     return joined([*items[:MOST_LISTED], counted(len(items) - MOST_LISTED, "other resource")])
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:].removesuffix('.')}."

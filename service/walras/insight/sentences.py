@@ -1,155 +1,149 @@
-"""The facts of a tenant's epoch in words. Each function gives one sentence, or None with nothing to say."""
+"""The rest of a tenant's epoch in words. Each function gives one item, or None with nothing to say."""
+
+import math
 
 from walras.formats.display import counted
-from walras.insight.facts import Bound, Budget, Trade
-from walras.insight.gains import Gain
-from walras.insight.phrases import amount_of, listed, percent, price_of, signed_percent, size
-from walras.insight.standing import Standing
+from walras.formats.times import duration
+from walras.insight.phrases import (
+    amount_of,
+    exactly,
+    listed,
+    number,
+    percent,
+    sentence,
+    signed_percent,
+    size,
+)
+from walras.insight.tenant_epoch import Configuration, TenantEpoch
+from walras.insight.trades import Bound, Trade, caps_of
 from walras.insight.utility import Certainty
 
 # Rounding by less than this share of an amount does not show in three digits.
 _VISIBLE_ROUNDING = 0.01
+_LEAST_BALANCE = 0.05
 
-_NO_TRADE = {
-    "paused": "The pool is paused, so nobody trades: every tenant has its entitlement, within its limits.",
-    "fallback": "The solver failed, so nobody trades: every tenant has its entitlement, within its limits.",
-    "warmup": "The pool is in its opening phase: nobody trades, and tenants hold each resource in turn.",
+_CAPS = {
+    "demand": "your demand stops you at",
+    "limit": "your limit stops you at",
+    "limit_or_demand": "your limit or demand at the time stopped you at",
 }
-_BOUNDS: dict[Bound, str] = {
-    "demand": "its demand caps it at",
-    "limit": "its limit caps it at",
-    "limit_or_demand": "its limit or demand at the time capped it at",
-    "minimum": "its minimum keeps it at",
-    "caution": "until reports show that it copes with less, it keeps",
-    "guard": "it may not go below",
+_FLOORS: dict[Bound, str] = {
+    "minimum": "your minimum keeps you at",
+    "caution": "until less is shown to be safe for you, you keep",
+    "guard": "you are held at no less than",
+    "usage": "your jobs do not shrink with the quota, so you keep",
 }
 
 
-def holding(now: Standing) -> str:
-    by_worth = sorted(now.holdings.items(), key=lambda item: -item[1].worth(item[1].amount))
-    held = [amount_of(name, holding.amount) for name, holding in by_worth if holding.amount > 0]
-    return f"In epoch {now.epoch}, {now.tenant} holds {listed(held) or 'nothing'}."
+def holding(now: TenantEpoch) -> str:
+    held, quota = _bundle(now, "amount"), _bundle(now, "entitlement")
+    if now.status != "observing":
+        if _are_alike(now, "amount", "entitlement"):
+            return f"You hold your quota of {quota}."
+        return f"You hold {held}; your quota is {quota}."
+    is_same = _are_alike(now, "amount", "proposed")
+    plan = "would change nothing for you" if is_same else f"would give you {_bundle(now, 'proposed')}"
+    return f"Walras only observes, so you keep {held}. If it were enforced, it {plan}."
 
 
-def trading(now: Standing, trades: dict[str, Trade]) -> str:
-    if now.status != "solved":
-        return _NO_TRADE[now.status]
-    by_worth = sorted(trades.items(), key=lambda item: -_turnover(item[1]))
-    priced = [(name, trade) for name, trade in by_worth if _scarce(now, name)]
-    free = [(name, trade) for name, trade in by_worth if not _scarce(now, name)]
-    deals = {
-        "sold {}": [_at_price(name, trade.sold, trade) for name, trade in priced if trade.sold],
-        "bought {}": [_at_price(name, trade.bought, trade) for name, trade in priced if trade.bought],
-        "left {} unused": [amount_of(name, trade.sold) for name, trade in free if trade.sold],
-        "took a spare {} at no cost": [amount_of(name, trade.bought) for name, trade in free if trade.bought],
-    }
-    done = [verb.format(listed(items)) for verb, items in deals.items() if items]
-    if not done:
-        return "It neither sold nor bought: the market leaves it with its entitlement."
-    return f"Starting from its entitlement, it {', and '.join(done)}."
-
-
-def spending(now: Standing, budget: Budget) -> str | None:
-    if now.status != "solved":
+def credit(now: TenantEpoch, config: Configuration) -> str | None:
+    if abs(now.balance) < _LEAST_BALANCE:
         return None
-    if not any(_scarce(now, name) for name in now.holdings):
-        return "Nothing is scarce, so every price is 0 and its budget does not limit it."
-    if budget.total == 0:
-        return "Its budget is 0, since its entitlement is worth nothing at these prices."
-    dividend = f", including a dividend of {percent(budget.dividend)} from unspent budgets"
-    used = f"{percent(budget.spent)} and has no use for the rest" if budget.unspent else "all of it"
-    return (
-        f"Prices are shares of the whole pool's worth; its budget is {percent(budget.total)}"
-        f"{dividend if budget.dividend else ''}, and it spends {used}."
+    epochs, period = abs(now.balance), config.epoch_seconds
+    time = duration(float(f"{epochs * period:.2g}")) if period else f"{number(epochs, 2)} epochs"
+    if now.balance > 0:
+        return f"Your credit is worth your whole quota for {time}, and is spent for you when it does most."
+    return f"You owe the worth of your whole quota for {time}, and pay it back by lending when you need less."
+
+
+def lending(now: TenantEpoch, config: Configuration) -> str | None:
+    if not config.scheduler_lends or now.status == "observing":
+        return None
+    text = (
+        "These amounts are guarantees: the scheduler lends what you leave idle and takes it back when your "
+        "jobs need it, and they may borrow what others leave idle."
     )
+    for members in config.groups.values() if now.status == "solved" and not now.pinned else ():
+        known = {name: now.holdings[name].preference for name in members if name in now.holdings}
+        if len(set(known.values())) > 1 and all(map(math.isfinite, known.values())):
+            text += f" They try {max(known, key=known.__getitem__)} first, which does most for you."
+    return text
 
 
-def bounds(now: Standing, trades: dict[str, Trade]) -> str | None:
-    clauses = []
-    for bound, words in _BOUNDS.items():
-        resting = [(name, now.holdings[name]) for name, trade in trades.items() if trade.bound == bound]
-        capped = bound in ("limit", "demand", "limit_or_demand")
-        amounts = [_exactly(name, held.limit if capped else held.floor) for name, held in resting]
-        clauses += [f"{words} {listed(amounts)}"] if amounts else []
-    if clauses:
-        return _sentence("; ".join(clauses))
-    free = now.status == "solved" and not any(trade.bound for trade in trades.values())
-    return "No minimum or limit binds." if free else None
+def usage(now: TenantEpoch) -> str | None:
+    if all(math.isnan(held.usage) for held in now.holdings.values()):
+        return None
+    return f"The scheduler last saw your jobs hold {_bundle(now, 'usage')}."
 
 
-def protection(now: Standing) -> str | None:
-    if now.pinned:
-        return "An operator has pinned it at its entitlement."
-    if now.silent:
-        return "It is silent: until it reports, it gets at least its entitlement, within its limits."
-    if now.guarded:
-        return "The guard holds it: its reports showed a loss, so it may now sell less of its entitlement."
-    return None
+def bounds(now: TenantEpoch, trades: dict[str, Trade], config: Configuration) -> str | None:
+    """Those that cut into the quota are among the reasons already."""
+    if not now.has_market:
+        return None
+    caps = [cap for cap in caps_of(now, config) if not cap.cuts_quota]
+    found = {
+        words: [exactly(cap.name, cap.amount) for cap in caps if cap.kind == kind]
+        for kind, words in _CAPS.items()
+    }
+    for bound, words in _FLOORS.items():
+        found[words] = [
+            exactly(name, now.holdings[name].floor) for name in trades if trades[name].bound == bound
+        ]
+    clauses = [f"{words} {listed(amounts)}" for words, amounts in found.items() if amounts]
+    return sentence("; ".join(clauses)) if clauses else None
 
 
-def gaps(now: Standing, trades: dict[str, Trade]) -> str | None:
-    if paced := [amount_of(name, _tidy(trade)) for name, trade in trades.items() if trade.gap == "pacing"]:
-        return f"The market's answer is {listed(paced)}; amounts move there gradually, to evict fewer jobs."
+def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
+    if any(trade.gap == "pacing" for trade in trades.values()):
+        return f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
     rounded = [
         f"{amount_of(name, trade.equilibrium)} (in steps of {size(name, now.holdings[name].step)})"
         for name, trade in trades.items()
         if trade.gap == "rounding"
         and abs(trade.amount - trade.equilibrium) > _VISIBLE_ROUNDING * trade.equilibrium
     ]
-    if rounded:
-        return f"Its exact share is {listed(rounded)}; tenants take turns, so that rounding evens out."
+    if rounded and now.status != "observing":
+        return f"Your exact share is {listed(rounded)}; tenants take turns, so that rounding evens out."
     return None
 
 
-def outcome(gain: Gain) -> str | None:
-    if gain.value is None:
-        return None
-    difference = signed_percent(gain.value)
-    if gain.low is None or gain.high is None:
-        return "Its performance against its entitlement has not been measured yet."
-    if gain.basis == "declared":
-        return f"By its declared utility, it stands at {difference} against its entitlement."
-    verdict = "no clear difference" if gain.verdict == "level" else f"it is {gain.verdict} off"
-    return (
-        f"Its measured performance is {difference} against its entitlement "
-        f"(90% interval {signed_percent(gain.low)} to {signed_percent(gain.high)}): {verdict}."
+def outcome(now: TenantEpoch) -> str:
+    gain, quota = now.gain, "your own quota" + (" at the same load" if now.load >= 0 else "")
+    if gain.verdict == "unknown" or gain.value is None or gain.low is None or gain.high is None:
+        return f"There is too little evidence yet to compare this with {quota}."
+    subject = {
+        "measured": "your recent reports show",
+        "predicted": "Walras expects",
+        "declared": "your declared utility gives",
+    }[gain.basis or "measured"]
+    is_exact = gain.low == gain.high
+    interval = (
+        "" if is_exact else f" (90% interval {signed_percent(gain.low)} to {signed_percent(gain.high)})"
+    )
+    if gain.verdict == "level":
+        return sentence(f"{subject} no {'' if is_exact else 'clear '}difference from {quota}{interval}")
+    return sentence(
+        f"{subject} {percent(abs(gain.value - 1), 2)} {gain.verdict} performance than {quota}{interval}"
     )
 
 
-def certainty(estimate: Certainty) -> str:
+def evidence(estimate: Certainty) -> str | None:
     if estimate.source == "declared":
-        return "Its utility is declared, so nothing is learned or uncertain."
+        return None
     if estimate.observations == 0:
-        return "It has never reported, so nothing is known of its utility yet."
-    parts = [f"rests on {counted(estimate.observations, 'report')}"]
-    if estimate.noise is not None:
-        parts[0] += f" with noise of about {percent(estimate.noise, 2)}"
-    if (gain := estimate.gain) and gain.low is not None and gain.high is not None:
-        parts.append(f"predicts {signed_percent(gain.low)} to {signed_percent(gain.high)} for these amounts")
-    return f"The estimate of its utility {', and '.join(parts)}."
+        return "You have never reported. `walras report` tells Walras how your work is going."
+    noise = "" if estimate.noise is None else f", with noise of about {percent(estimate.noise, 2)}"
+    return f"All this rests on {counted(estimate.observations, 'report')}{noise}."
 
 
-def _scarce(now: Standing, name: str) -> bool:
-    held = now.holdings[name]
-    return held.worth(held.capacity) > 1e-7
+def _bundle(now: TenantEpoch, field: str) -> str:
+    """In the pool's order, so that two can be compared. The solver leaves traces where it means none."""
+    amounts = {name: getattr(held, field) for name, held in now.holdings.items()}
+    named = [
+        amount_of(name, amount) for name, amount in amounts.items() if now.holdings[name].differ(amount, 0)
+    ]
+    return listed(named) or "nothing"
 
 
-def _turnover(trade: Trade) -> float:
-    return (trade.sold + trade.bought) * trade.price / trade.unit
-
-
-def _tidy(trade: Trade) -> float:
-    """The solver leaves a trace where the answer is none."""
-    return trade.equilibrium if trade.equilibrium > 1e-5 * max(trade.entitlement, trade.amount) else 0.0
-
-
-def _exactly(resource: str, amount: float) -> str:
-    return amount_of(resource, amount) if amount else f"0 {resource}"
-
-
-def _at_price(resource: str, amount: float, trade: Trade) -> str:
-    return f"{amount_of(resource, amount)} at {price_of(resource, trade.price, trade.unit)}"
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[0].upper()}{clause[1:]}."
+def _are_alike(now: TenantEpoch, one: str, other: str) -> bool:
+    return not any(held.differ(getattr(held, one), getattr(held, other)) for held in now.holdings.values())

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from walras.arrays import Floats
 from walras.epoch.types import Pool
-from walras.insight.gains import finite
+from walras.insight.gains import finite, is_vague
 from walras.learning.interface import Estimate, Interval
 
 
@@ -33,7 +33,9 @@ class Certainty(BaseModel):
     source: Literal["learned", "declared"]
     shape: str = Field(description="The declared family, or for `auto` the shape that fits best, in words.")
     observations: int = Field(description="A lifetime count of reports.")
-    gain: Range | None = Field(description="Predicted performance over that at the entitlement.")
+    gain: Range | None = Field(
+        description="Predicted performance over that with its own quota; null while too uncertain to tell."
+    )
     noise: float | None = Field(description="The standard deviation of one report, relative to its level.")
     fit: float | None = Field(description="The share of the reports' variance that the model explains.")
 
@@ -56,7 +58,7 @@ def utility_of(estimate: Estimate, pool: Pool, learning: bool, observations: int
         source="learned" if learning else "declared",
         shape=estimate.shape,
         observations=observations,
-        gain=_range(estimate.gain, ()),
+        gain=_carried(_range(estimate.gain, ())),
         noise=finite(estimate.noise),
         fit=finite(estimate.fit),
         at=dict(zip(pool.resources, estimate.at.tolist(), strict=True)),
@@ -72,6 +74,13 @@ def _range(interval: Interval | None, index: Any, scale: float = 1.0) -> Range |
         return None
     value, low, high = (finite(float(np.asarray(part)[index]) * float(scale)) for part in _parts(interval))
     return None if value is None else Range(value=value, low=low, high=high)
+
+
+def _carried(gain: Range | None) -> Range | None:
+    """The gain, if the evidence carries a figure."""
+    if gain is None or gain.low is None or gain.high is None or is_vague(gain.low, gain.high):
+        return None
+    return Range(value=max(gain.value, 0), low=max(gain.low, 0), high=max(gain.high, 0))
 
 
 def _curves(estimate: Estimate, resources: Sequence[str]) -> dict[str, Curve]:

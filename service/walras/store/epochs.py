@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, ScalarSelect, bindparam, func, insert, select
 
 from walras.epoch import Epoch, Pool, Tenants
-from walras.insight.gains import Gains
+from walras.insight.summary import tenant_summary
 from walras.store.database import in_batches
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow
@@ -58,7 +58,6 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
     def by_resource(values: Any) -> dict[str, float]:
         return dict(zip(pool.resources, values.tolist(), strict=True))
 
-    gains = Gains.of(epoch.measured_gain, epoch.measured_gain_error, epoch.predicted_gain, tenants.learning)
     return {
         "status": epoch.status,
         "warnings": list(epoch.warnings),
@@ -74,7 +73,7 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
         **{flag: int(getattr(epoch, flag).sum()) for flag in (*FLAGS, "unresponsive")},
         "reports": reports,
         "seconds": seconds,
-        "gain": gains.overall().model_dump(),
+        **tenant_summary(epoch, tenants.learning),
     }
 
 
@@ -86,6 +85,9 @@ def allocations_of(pool: Pool, tenants: Tenants, epoch: Epoch) -> Allocations:
     records["proposed"] = np.nan if epoch.proposed is None else epoch.proposed
     # Preferences order a queue's flavors. Other pools do not pay for storing them.
     records["preference"] = epoch.preference if pool.groups or pool.lending == "scheduler" else np.nan
+    records["demand"], records["group_demand"] = tenants.demand, np.inf
+    for columns, demand in zip(pool.groups, tenants.group_demand.T, strict=True):
+        records["group_demand"][:, columns] = demand[:, None]
     return Allocations(pool.resources, records)
 
 

@@ -27,6 +27,8 @@ OPTIONAL = {
     "balance": 0.0,
     "load": np.nan,
     "unresponsive": False,
+    "demand": np.inf,
+    "group_demand": np.inf,  # that of each resource's group
 }
 
 # A report record without its amounts, for writing records one at a time.
@@ -44,14 +46,14 @@ class Source(IntEnum):
 @cache
 def allocation_type(resources: int, optional: tuple[str, ...] = tuple(OPTIONAL)) -> np.dtype[Any]:
     each = ("<f8", (resources,))
-    kinds = {"usage": each, "preference": each, "proposed": each, "unresponsive": "?"}
+    kinds = {"balance": "<f8", "load": "<f8", "unresponsive": "?"}
     return np.dtype(
         [("id", "<i8")]
         + [(name, each) for name in PER_RESOURCE]
         + [(name, "<f8") for name in PER_TENANT]
         + [(name, "?") for name in (*FLAGS, "learning")]
         + [("tenant", "S68")]  # 63 would do; this pads to a multiple of 8 bytes
-        + [(name, kinds.get(name, "<f8")) for name in optional]
+        + [(name, kinds.get(name, each)) for name in optional]
     )
 
 

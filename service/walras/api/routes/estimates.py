@@ -5,7 +5,7 @@ from fastapi import Response
 from walras.api.rendering import answer, plain
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.api.schemas.estimates import Estimate
-from walras.engine.standings import estimated_utility, recent_reports
+from walras.engine.inspection import estimated_utility, recent_reports
 from walras.store.errors import Code
 from walras.store.pools import get_pool
 

@@ -4,7 +4,7 @@ from fastapi import Response
 
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
-from walras.engine.standings import caps_of, estimated_utility, latest_standings
+from walras.engine.inspection import configuration_of, estimated_utility, latest_tenant_epochs
 from walras.insight.explanation import Explanation, explain
 from walras.store.errors import Code
 from walras.store.pools import get_pool
@@ -19,15 +19,15 @@ router = new_router()
     **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION),
 )
 def get_explanation(pool: PoolName, tenant: TenantName, service: TheService) -> Response:
-    """The latest epoch from the tenant's side, in a few `sentences` and as data: what it sold and bought at
-    which prices, which bound binds, what changed since the previous epoch and why, how sure the estimate is,
-    and whether the guard holds it. It tells nothing of any other tenant.
+    """The latest epoch from the tenant's side, in a few `sentences` and as data: why it holds what it holds,
+    how it gets its quota back, what changed since the previous epoch, and how it is doing. It tells nothing
+    of any other tenant.
     """
     with service.store.read() as connection:
         row = get_pool(connection, pool)
         model = service.store.model(connection, row)
         position = model.position(tenant)
-        now, before = latest_standings(connection, model, position)
+        now, before = latest_tenant_epochs(connection, model, position)
         stored = service.store.state(connection, row)
     utility = estimated_utility(model, stored, position)
-    return answer(explain(now, before, caps_of(model.pool, model.tenants, position), utility).model_dump())
+    return answer(explain(now, before, configuration_of(model, position), utility).model_dump())

@@ -146,7 +146,7 @@ def get_amount_history(history: History) -> Response:
 
 @_route("history/performance", "All tenants' performance over time", schemas.PerformanceHistory)
 def get_performance_history(history: History) -> Response:
-    """What each tenant reported, and its gain over its entitlement. One row per epoch and tenant."""
+    """What each tenant reported, its credit and its gain. One row per epoch and tenant."""
     return history.answer(topics.PERFORMANCE, pool_page)
 
 
@@ -160,5 +160,5 @@ def get_tenant_amount_history(history: History, tenant: TenantName) -> Response:
     "tenants/{tenant}/history/performance", "A tenant's performance over time", schemas.PerformanceHistory
 )
 def get_tenant_performance_history(history: History, tenant: TenantName) -> Response:
-    """What it reported, and its gain over its entitlement. One row per epoch that has the tenant."""
+    """What it reported, its credit and its gain. One row per epoch that has the tenant."""
     return history.answer(topics.PERFORMANCE, _of_tenant(tenant))

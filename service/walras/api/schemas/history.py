@@ -27,6 +27,7 @@ class MovementRow(HistoryRow):
 
 class GainRow(HistoryRow):
     gain: PoolGain
+    expected_gain: PoolGain | None = Field(description="Only while observing: that of the proposed amounts.")
     tenants: int
     silent: int
     guarded: int
@@ -39,6 +40,8 @@ class AmountsRow(HistoryRow):
     entitlement: ByResource
     equilibrium: ByResource
     amounts: ByResource
+    usage: dict[str, float | None] | None = Field(description="What the scheduler last saw it hold.")
+    proposed: ByResource | None = Field(description="Only while observing: what Walras would move to.")
 
 
 class PerformanceRow(HistoryRow):
@@ -46,10 +49,13 @@ class PerformanceRow(HistoryRow):
     performance: float | None = Field(
         description="The mean of the reports that arrived before this epoch, and after the previous one."
     )
+    load: float | None = Field(description="The mean `load` of those reports.")
+    balance: float = Field(description="Its credit, in epochs of its entitlement's worth.")
     gain: Gain
     silent: bool
     guarded: bool
     pinned: bool
+    unresponsive: bool
 
 
 class PricesHistory(BaseModel):

@@ -2,9 +2,10 @@
 
 from pydantic import BaseModel, Field
 
-from walras.api.schemas.common import ByResource
+from walras.api.schemas.epochs import Row
 from walras.insight.gains import Gain
-from walras.insight.health import Health, LatestEpoch
+from walras.insight.health import Health
+from walras.insight.summary import LatestEpoch
 
 
 class ResourceOverview(BaseModel):
@@ -21,6 +22,8 @@ class Overview(BaseModel):
     pool: str
     learner: str
     paused: bool
+    observe: bool
+    credit_epochs: float
     epoch_seconds: float | None
     tenants: int = Field(description="How many are configured now.")
     health: Health
@@ -28,16 +31,8 @@ class Overview(BaseModel):
     resources: dict[str, ResourceOverview]
 
 
-class TenantOverview(BaseModel):
-    tenant: str
-    budget: float
-    entitlement: ByResource
-    equilibrium: ByResource
-    amounts: ByResource
+class TenantOverview(Row):
     gain: Gain
-    silent: bool
-    guarded: bool
-    pinned: bool
 
 
 class TenantTable(BaseModel):

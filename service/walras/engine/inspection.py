@@ -4,9 +4,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from walras.engine.pool_arrays import Model
-from walras.epoch import Pool, Tenants, estimate
+from walras.engine.rules import groups_of
+from walras.epoch import estimate
 from walras.insight.gains import Gains
-from walras.insight.standing import Caps, Holding, Standing
+from walras.insight.tenant_epoch import Configuration, Holding, TenantEpoch
 from walras.insight.utility import Utility, utility_of
 from walras.store.epochs import Allocations, EpochRow, list_epochs, tenant_history
 from walras.store.errors import Code, Refusal
@@ -17,14 +18,22 @@ from walras.store.states import StoredState
 
 # Looking back in widening windows keeps the read small in a pool whose tenants all report.
 _REPORT_WINDOWS = (2, 16, 128, 512)
+_AMOUNTS = "entitlement", "equilibrium", "proposed", "usage"
+_BOUNDS = "minimum", "floor", "limit", "demand", "group_demand"
 
 
 def gains_of(allocations: Allocations) -> Gains:
-    fields = ("measured_gain", "measured_gain_error", "predicted_gain", "learning")
-    return Gains.of(*(allocations.records[field] for field in fields))
+    rows = allocations.records
+    observing = bool(np.isfinite(rows["proposed"]).any())
+    # A tenant that may be down is not shown what the model would have expected of it.
+    may_be_down = (rows["silent"] | rows["guarded"]) & (not observing)
+    predicted = np.where(may_be_down, np.nan, rows["predicted_gain"])
+    return Gains.of(
+        rows["measured_gain"], rows["measured_gain_error"], predicted, rows["learning"], observing
+    )
 
 
-def standing_of(epoch: EpochRow, allocations: Allocations) -> Standing:
+def tenant_epoch_of(epoch: EpochRow, allocations: Allocations) -> TenantEpoch:
     """`allocations` has just the tenant's row."""
     summary, row = epoch.summary, allocations.records[0]
     holdings = {
@@ -32,38 +41,49 @@ def standing_of(epoch: EpochRow, allocations: Allocations) -> Standing:
             price=summary["prices"][name],
             amount=float(row["amounts"][j]),
             **{field: summary[field][name] for field in ("unit", "step", "capacity")},
-            **{
-                field: float(row[field][j])
-                for field in ("entitlement", "equilibrium", "minimum", "floor", "limit")
-            },
+            **{field: float(row[field][j]) for field in (*_AMOUNTS, *_BOUNDS, "preference")},
         )
         for j, name in enumerate(allocations.resources)
     }
-    return Standing(
+    return TenantEpoch(
         tenant=allocations.names[0],
         epoch=epoch.number,
         status=summary["status"],
         budget=float(row["budgets"]),
+        balance=float(row["balance"]),
+        load=float(row["load"]),
         holdings=holdings,
         gain=gains_of(allocations).each()[0],
-        **{flag: bool(row[flag]) for flag in ("learning", *FLAGS)},
+        **{flag: bool(row[flag]) for flag in ("learning", "unresponsive", *FLAGS)},
     )
 
 
-def latest_standings(connection: Connection, model: Model, position: int) -> tuple[Standing, Standing | None]:
+def latest_tenant_epochs(
+    connection: Connection, model: Model, position: int
+) -> tuple[TenantEpoch, TenantEpoch | None]:
     """In the latest epoch, or a 404; and in the one before, if that has the tenant."""
     pool, tenant, last = model.row, model.tenants.names[position], model.row.latest_epoch
     rows = tenant_history(connection, pool, tenant, int(model.tenants.ids[position]), last - 1, last)
     if last not in rows:
         raise Refusal(Code.NO_ALLOCATION, f"no epoch has included tenant {tenant!r} yet; the next will")
     epochs = list_epochs(connection, pool, last - 1, last)
-    *earlier, now = (standing_of(epoch, rows[epoch.number]) for epoch in epochs if epoch.number in rows)
+    *earlier, now = (tenant_epoch_of(epoch, rows[epoch.number]) for epoch in epochs if epoch.number in rows)
     return now, earlier[0] if earlier else None
 
 
-def caps_of(pool: Pool, tenants: Tenants, position: int) -> Caps:
-    tables = tenants.limit, tenants.demand
-    return Caps(*(dict(zip(pool.resources, table[position].tolist(), strict=True)) for table in tables))
+def configuration_of(model: Model, position: int) -> Configuration:
+    pool, tenants, config = model.pool, model.tenants, model.row.config
+    groups = groups_of(config["resources"])
+    limits = [*tenants.limit[position].tolist(), *tenants.group_limit[position].tolist()]
+    return Configuration(
+        limit=dict(zip([*pool.resources, *groups], limits, strict=True)),
+        minimize=bool(tenants.minimize[position]),
+        groups=groups,
+        scheduler_lends=pool.lending == "scheduler",
+        has_credit=pool.credit_epochs > 0,
+        paused=pool.paused,
+        epoch_seconds=config["epoch_seconds"],
+    )
 
 
 def estimated_utility(model: Model, stored: StoredState, position: int) -> Utility:

@@ -1,0 +1,153 @@
+"""Why a tenant holds what it holds, and how it gets its quota back, said to the team that it stands for."""
+
+from collections.abc import Iterator
+
+from walras.epoch.types import Status
+from walras.insight.exchange import MOST_TELLING, Exchange
+from walras.insight.phrases import amount_of, everyday_unit, exactly, listed, number, percent, sentence
+from walras.insight.tenant_epoch import Configuration, TenantEpoch
+from walras.insight.trades import Cap, Trade, caps_of
+
+# A smaller loan, as a share of the quota's worth, is not worth a word.
+_NOTABLE_LOAN = 0.01
+
+_NO_TRADE: dict[Status, str] = {
+    "paused": "The pool is paused, so nobody trades: you have your own quota, within your limits.",
+    "fallback": "The solver failed, so nobody trades: you have your own quota, within your limits.",
+    "warmup": "The pool is in its opening phase: nobody trades, and tenants hold each resource in turn.",
+}
+
+
+def reasons(
+    now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange | None, config: Configuration
+) -> list[str]:
+    """The weightiest first, and at least one."""
+    if not now.has_market or (now.status == "observing" and config.paused):
+        return [_NO_TRADE.get(now.status, _NO_TRADE["paused"])]
+    found = [_cut(now, cap) for cap in caps_of(now, config) if cap.cuts_quota]
+    if len(found) > 2:
+        found[2:] = ["The same holds for other resources."]
+    if now.pinned:
+        return ["An operator has pinned you at your quota, so you do not trade.", *found]
+    found += _protections(now)
+    loan = _loan(now, config)
+    found += filter(None, [_exchange(now, trades, exchange) if exchange else None, loan])
+    if not exchange and not loan:
+        found += _one_sided(now, trades)
+    if found:
+        return found
+    if now.learning:
+        return ["No trade has been shown to help you yet, so you keep your quota."]
+    return ["No trade would do more for you than your own quota, so you keep it."]
+
+
+def ways_back(now: TenantEpoch, trades: dict[str, Trade], config: Configuration) -> Iterator[str]:
+    if now.status != "solved":
+        return
+    cuts = [cap for cap in caps_of(now, config) if cap.cuts_quota]
+    if any(cap.kind == "demand" for cap in cuts):
+        yield (
+            "To get your quota back, submit the work, or raise your demand with `walras demand`. "
+            "It counts from the next epoch."
+        )
+    if any(cap.kind == "limit" for cap in cuts):
+        yield "To get all of your quota, ask an operator to raise your limit."
+    cut = {name for cap in cuts for name in cap.resources}
+    if any(trade.sold and name not in cut for name, trade in trades.items()):
+        by_itself = ["if your reports show a loss or stop"] if now.learning else []
+        by_itself += ["as your load rises"] if _lent(now, config) > _NOTABLE_LOAN and now.load >= 0 else []
+        yield (
+            f"To get your quota back at once, ask an operator for `walras pin {now.tenant}`, or for a "
+            "minimum of what you cannot do without."
+            + (f" It comes back by itself {', and '.join(by_itself)}." if by_itself else "")
+        )
+
+
+def _you(now: TenantEpoch) -> str:
+    return "you would" if now.status == "observing" else "you"
+
+
+def _cut(now: TenantEpoch, cap: Cap) -> str:
+    amount = exactly(cap.name, cap.amount) + (" in all" if len(cap.resources) > 1 else "")
+    cause = {
+        "demand": f"Your demand is only {amount}",
+        "limit": f"Your limit is {amount}",
+        "limit_or_demand": f"Your limit or demand at the time was {amount}",
+    }[cap.kind]
+    if len(cap.resources) > 1 and cap.amount:
+        return f"{cause}, so {_you(now)} get the kinds that do most for you, and leave the rest to others."
+    return f"{cause}, so {_you(now)} leave the rest of that quota to others."
+
+
+def _protections(now: TenantEpoch) -> Iterator[str]:
+    if now.silent:
+        yield "Walras has no recent reports from you, so it trades none of your quota away."
+    elif now.guarded:
+        yield "Your work failed or did measurably worse with less, so Walras holds your amounts up."
+    if now.unresponsive and not now.silent:
+        yield (
+            "Your reports do not depend on your amounts, so Walras keeps you near your quota. Either nothing "
+            "enforces them, or your work does not grow and shrink with them."
+        )
+
+
+def _exchange(now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange) -> str:
+    bought, sold = exchange.bought, exchange.sold
+    by_worth = sorted(
+        trades.items(), key=lambda item: -now.holdings[item[0]].worth(item[1].sold + item[1].bought)
+    )
+    given = listed([amount_of(name, trade.sold) for name, trade in by_worth if trade.sold])
+    taken = listed([amount_of(name, trade.bought) for name, trade in by_worth if trade.bought])
+    if exchange.worth is None:
+        verb = "would try" if now.status == "observing" else "is trying"
+        return f"Walras {verb} {taken} in place of {given}; your reports do not yet show whether that helps."
+    deal = f"so {_you(now)} trade {given} for {taken}."
+    if exchange.worth >= 0.999 * MOST_TELLING * exchange.cost:
+        return f"The {sold} that you give up does next to nothing for you, and more {bought} helps, {deal}"
+    about = "about " if now.learning else ""
+    # The dearer of the two is the one that is counted singly.
+    if exchange.cost * everyday_unit(bought) >= everyday_unit(sold):
+        one = everyday_unit(bought)
+        rates = f"does {about}as much for you as {amount_of(sold, one * exchange.worth, 2)}, and costs"
+        return f"{_one(bought)} {rates} {amount_of(sold, one * exchange.cost, 2)}, {deal}"
+    one = everyday_unit(sold)
+    rates = f"does {about}as much for you as {amount_of(bought, one / exchange.worth, 2)}, and buys"
+    return f"{_one(sold)} {rates} {amount_of(bought, one / exchange.cost, 2)}, {deal}"
+
+
+def _one(resource: str) -> str:
+    return "One" + amount_of(resource, everyday_unit(resource)).removeprefix("1")
+
+
+def _lent(now: TenantEpoch, config: Configuration) -> float:
+    """The share of its quota's worth that the tenant lends for credit; negative if it borrows."""
+    own = now.worth("entitlement")
+    return 1 - now.budget / own if config.has_credit and own else 0.0
+
+
+def _loan(now: TenantEpoch, config: Configuration) -> str | None:
+    lent = _lent(now, config)
+    if abs(lent) <= _NOTABLE_LOAN:
+        return None
+    when = f"at your present load of {number(now.load)}" if now.load >= 0 else "now"
+    if lent > 0:
+        return sentence(
+            f"quota does more for others than for you {when}, so {_you(now)} lend {percent(lent, 2)} of "
+            "yours, and earn credit for your own peaks"
+        )
+    return sentence(
+        f"more quota is worth its price to you {when}, so {_you(now)} borrow {percent(-lent, 2)} on top of "
+        "yours, and pay with credit"
+    )
+
+
+def _one_sided(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:
+    if taken := listed([amount_of(name, trade.bought) for name, trade in trades.items() if trade.bought]):
+        is_paid = any(trade.sold and now.is_scarce(name) for name, trade in trades.items())
+        source = (
+            "What you leave is of use to others" if is_paid else "Others leave part of their quota unused"
+        )
+        yield f"{source}, so {_you(now)} get {taken} on top of yours."
+    unused = [amount_of(name, trade.sold) for name, trade in trades.items() if trade.sold and not trade.bound]
+    if unused:
+        yield f"Walras sees no use that you have for {listed(unused)} of your quota, so others may have it."
