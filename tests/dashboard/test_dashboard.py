@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.visiting import enter, overflow
 from tests.support.server import Server
 from tests.support.trading import TENANTS, TradingPool
 
@@ -16,19 +17,12 @@ def pool(server):
     return TradingPool(server, 40)
 
 
-def enter(page, server, token=None, at=None):
-    page.goto(f"{server.url}/#token={token or server.token}")
-    expect(page.locator("main .card").first).to_be_visible()
-    if at:
-        page.goto(f"{server.url}/#/pools/{at}")
-
-
 def tenant_links(page):
     return page.locator("#tenants tbody th a")
 
 
-def overflow(page):
-    return page.evaluate("() => document.documentElement.scrollWidth - innerWidth")
+def clock_time(page, epoch):
+    return page.evaluate("time => new Date(time).toTimeString().slice(0, 8)", epoch["created_at"])
 
 
 def test_files_are_public_and_under_a_strict_policy(server):
@@ -55,13 +49,16 @@ def test_signing_in_and_out_by_keyboard(page, server, pool):
 def test_a_pool_answers_both_questions_and_leads_to_a_tenant(page, server, pool):
     enter(page, server, at=pool.name)
     assert server.token not in page.url
+    expect(page.locator("#health .headline")).to_have_text("Needs attention")
+    expect(page.locator("#health code").first).to_have_text("walras sync SCHEDULER --follow")
+    pool.call("PUT", "/enforcement", {"scheduler": "slurm", "state": "enforced", "epoch": 40})
     expect(page.locator("#health .headline")).to_have_text("Healthy")
     expect(page.locator("#outcome")).to_contain_text(re.compile(r"tenants perform [\d.]+% better"))
     expect(page.get_by_role("row", name="idle")).to_contain_text(re.compile("silent.*8 / 8.*32 / 32 GiB"))
 
     page.locator("#prices-chart .plot").press("Home")
     expect(page.locator("#prices-chart figcaption")).to_contain_text(
-        f"Epoch 1cpu{100 * 32 * pool.epochs[0]['prices']['cpu']:.3g}%"
+        f"{clock_time(page, pool.epochs[0])}, epoch 1cpu{100 * 32 * pool.epochs[0]['prices']['cpu']:.3g}%"
     )
     with page.expect_download() as download:
         page.locator("#prices").get_by_role("button", name="CSV").click()
@@ -69,17 +66,34 @@ def test_a_pool_answers_both_questions_and_leads_to_a_tenant(page, server, pool)
     assert len(download.value.path().read_text().splitlines()) == 1 + 2 * 40
 
     page.get_by_role("link", name="builder").press("Enter")
-    expect(page.locator("#why li")).to_have_text(pool.get("/tenants/builder/explanation")["sentences"])
+    sentences = pool.get("/tenants/builder/explanation")["sentences"]
+    expect(page.locator("#why li")).to_have_text([text.replace("`", "") for text in sentences])
     expect(page.locator("#outcome .headline")).to_have_text("Better off")
     assert page.locator("#curve-0 .dot").count() > 30
     assert page.locator("#curve-0 .band").get_attribute("d")
     assert not re.search("NaN|undefined|Infinity", page.content())
 
 
+def test_an_observing_pool_shows_the_proposal_usage_and_load(page, server):
+    pool = TradingPool(server, tenants=(), observe=True)
+    for name, theta in (("a", {"cpu": 3, "memory": 1}), ("b", {"cpu": 1, "memory": 3})):
+        pool.call("PUT", f"/tenants/{name}", {"utility": {"family": "cobb_douglas", "theta": theta}})
+    pool.run()
+    pool.call("PUT", "/usage", {"usage": {"a": {"cpu": 11}}})
+    pool.call("POST", "/feedback", {"tenant": "a", "value": 5, "load": 123})
+    pool.run()
+    enter(page, server, at=pool.name)
+    expect(page.locator("#health .headline")).to_have_text("Healthy")
+    expect(page.locator("#tenants tbody tr").first).to_contain_text(re.compile("123.*24 / 16.*32 / 64 GiB"))
+    tenant_links(page).first.click()
+    expect(page.locator("#amounts-0 figcaption")).to_contain_text("Holds16Proposed24Uses11Quota16")
+    expect(page.locator("#load-chart figcaption")).to_contain_text("Load123")
+
+
 def test_a_tenant_token_gets_its_own_page_until_it_is_revoked(page, server, pool):
     token = pool.token("tenant", "cache")
     enter(page, server, token["token"])
-    expect(page.locator("#why")).to_contain_text("cache holds")
+    expect(page.locator("#why")).to_contain_text("You hold")
     assert not re.search("builder|hybrid|idle", page.content())
     for forbidden in (pool.name, f"{pool.name}/tenants/builder"):
         page.goto(f"{server.url}/#/pools/{forbidden}")
@@ -157,7 +171,7 @@ def test_from_an_empty_service_to_an_outage_and_back(page, tmp_path):
         pool.call("POST", "/tenants", {"tenants": [{"name": name} for name in TENANTS]})
         expect(state).to_have_text("Waiting for an epoch")
         pool.run()
-        expect(page.locator("#outcome .headline")).to_have_text("Not measured yet")
+        expect(page.locator("#outcome .headline")).to_have_text("Not known yet")
 
         server.kill()
         expect(page.get_by_role("alert")).to_contain_text("Walras does not answer")

@@ -10,21 +10,23 @@ export class ApiError extends Error {
     super(detail);
     this.status = status;
     this.code = code;
+    // Asking again will not help, unless it was only too soon.
+    this.refused = status >= 400 && status < 500 && status !== 429;
   }
 }
 
 export const poolPath = (pool) => `pools/${encodeURIComponent(pool)}`;
 export const tenantPath = (pool, tenant) => `${poolPath(pool)}/tenants/${encodeURIComponent(tenant)}`;
 
-async function request(path, query, signal) {
+async function request(path, query, options = {}) {
   if (!/^[!-~]+$/.test(token() ?? "")) throw new ApiError(401, null, "This is not a token.");
   const given = Object.entries(query).filter(([, value]) => value !== null && value !== "");
   let response;
   try {
     response = await fetch(`v1/${path}?${new URLSearchParams(given)}`, {
-      headers: { Authorization: `Bearer ${token()}` },
+      headers: { Authorization: `Bearer ${token()}`, "Content-Type": "application/json" },
       cache: "no-store",
-      signal,
+      ...options,
     });
   } catch {
     throw new ApiError(0, null, "Walras does not answer.");
@@ -38,9 +40,12 @@ async function request(path, query, signal) {
   );
 }
 
-export async function get(path, query = {}) {
-  return (await request(path, query, AbortSignal.timeout(TIMEOUT_MS))).json();
+export async function send(method, path, body, query = {}) {
+  const options = { method, body: JSON.stringify(body), signal: AbortSignal.timeout(TIMEOUT_MS) };
+  return (await request(path, query, options)).json();
 }
+
+export const get = (path, query) => send("GET", path, undefined, query);
 
 export async function downloadCsv(path, filename) {
   const link = document.createElement("a");

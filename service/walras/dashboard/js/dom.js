@@ -54,6 +54,7 @@ function update(old, fresh) {
     if (old.data !== fresh.data) old.data = fresh.data;
     return;
   }
+  if (old.open) fresh.open = true; // what the user has unfolded stays so
   for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
@@ -62,15 +63,13 @@ function update(old, fresh) {
   patch(old, [...fresh.childNodes]);
 }
 
-let view = () => [];
+const views = new Map();
 
-export function mount(root) {
-  view = root;
-  redraw();
-}
+/** From now on, the element with this id holds what `view` returns. */
+export const mount = (id, view) => views.set(id, view);
 
 export function redraw() {
-  patch(document.getElementById("app"), view().filter(present));
+  for (const [id, view] of views) patch(document.getElementById(id), view().filter(present));
 }
 
 /** An event handler that changes some state, and shows the result. */

@@ -6,7 +6,7 @@ const formats = new Map();
 
 export const UNKNOWN = "–";
 
-export const countsBytes = (resource) => /^(memory|ephemeral-storage|hugepages-.*)$/.test(resource);
+export const countsBytes = (resource) => /^((.*-)?memory|ephemeral-storage|hugepages-.*)$/.test(resource);
 
 function formatted(value, options) {
   const key = JSON.stringify(options);
@@ -66,6 +66,29 @@ export function quote(resource, unit) {
     factor: amount / unit,
     per: amount === 1 ? "each" : `per ${size(resource, amount).replace(/^1 /, "")}`,
   };
+}
+
+/** What `resource` trades for, as in "1 a100 = 2.4 l4", given each resource's price per `unit`. */
+export function exchangeRate(resource, resources) {
+  const everyday = (name) => (countsBytes(name) ? GIB : 1);
+  const worth = (name) => (resources[name].price / resources[name].unit) * everyday(name);
+  if (resources[resource].price === null) return UNKNOWN;
+  const scarce = Object.keys(resources).filter((name) => worth(name) > 1e-12);
+  if (!scarce.includes(resource)) return "free";
+  const others = scarce.filter((name) => name !== resource);
+  const yardstick = others.find((name) => !countsBytes(name)) ?? others[0];
+  if (!yardstick) return "alone scarce";
+  const [dear, cheap] = [resource, yardstick].sort((one, other) => worth(other) - worth(one));
+  const amount = (name, multiple) => `${size(name, multiple * everyday(name), 2)} ${name}`;
+  return `${amount(dear, 1)} = ${amount(cheap, worth(dear) / worth(cheap))}`;
+}
+
+/** A balance of credit: how long the whole quota could be paid for. */
+export function credit(epochs, period) {
+  if (epochs === null) return UNKNOWN;
+  if (Math.abs(epochs) < 0.005) return "0";
+  const length = period ? duration(Math.abs(epochs) * period) : `${number(Math.abs(epochs), 2)} epochs`;
+  return `${epochs > 0 ? "+" : "−"}${length}`;
 }
 
 export function duration(seconds) {

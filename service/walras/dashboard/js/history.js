@@ -1,6 +1,7 @@
 import { get } from "./api.js";
 
-export const SPANS = [50, 200, 1000];
+// In epochs: six hours, a day and a week at the default of five minutes.
+export const SPANS = [72, 288, 2016];
 
 /** The latest rows of a history route, oldest first. Epochs never change, so only new ones are fetched. */
 export class History {

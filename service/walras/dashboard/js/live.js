@@ -8,6 +8,8 @@ export function onRefreshRequest(listener) {
   hurry = listener;
 }
 
+export const refreshNow = () => hurry();
+
 /** An event handler that changes what is to be fetched. */
 export const refetching = (change) =>
   action((event) => {

@@ -4,6 +4,7 @@
 // the elements from what has been fetched.
 
 import { get } from "./api.js";
+import { closeDialog } from "./changes/dialog.js";
 import { h, mount, redraw } from "./dom.js";
 import { onRefreshRequest } from "./live.js";
 import { signInView } from "./pages/sign-in.js";
@@ -24,6 +25,7 @@ let visit = null;
 async function startVisit() {
   const mine = (visit = { wake: null, hurried: false });
   page = problem = null;
+  closeDialog();
   redraw();
   while (visit === mine && session.token()) {
     mine.hurried = false;
@@ -85,7 +87,7 @@ function follow() {
 
 function view() {
   if (!session.token()) return [signInView(refusal, signIn)];
-  const refused = problem?.status >= 400 && problem.status < 500;
+  const refused = problem?.refused;
   const shown = page?.ready && !refused;
   return [
     topBar(caller, page, problem && !refused, () => signOut(null)),
@@ -100,5 +102,5 @@ window.addEventListener("hashchange", () => {
   follow();
   document.getElementById("main")?.focus({ preventScroll: true });
 });
-mount(view);
+mount("app", view);
 follow();

@@ -7,9 +7,10 @@ import { decoded } from "./session.js";
 
 export function pageAt(hash, caller) {
   const [section, pool, subsection, tenant] = hash.replace(/^#\/?/, "").split("/").map(decoded);
+  const mayEdit = caller.role === "admin";
   if (section === "pools" && pool) {
-    return subsection === "tenants" && tenant ? tenantPage(pool, tenant) : poolPage(pool);
+    return subsection === "tenants" && tenant ? tenantPage(pool, tenant, mayEdit) : poolPage(pool, mayEdit);
   }
-  if (caller.role === "tenant") return tenantPage(caller.pool, caller.tenant);
-  return caller.pool ? poolPage(caller.pool) : poolsPage({ skipIfSingle: section !== "pools" });
+  if (caller.role === "tenant") return tenantPage(caller.pool, caller.tenant, mayEdit);
+  return caller.pool ? poolPage(caller.pool, mayEdit) : poolsPage({ skipIfSingle: section !== "pools" });
 }

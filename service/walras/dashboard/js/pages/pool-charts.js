@@ -2,27 +2,32 @@
 
 import { percent } from "../format.js";
 import { card } from "../parts/card.js";
-import { chart, EPOCH_AXIS, epochLine } from "../parts/chart.js";
+import { chart } from "../parts/chart.js";
 import { csvButton } from "../parts/controls.js";
-import { gainChart, gainLine } from "../parts/gain-chart.js";
+import { gainChart } from "../parts/gain-chart.js";
+import { timeAxis, timeLine } from "../parts/time-axis.js";
+
+const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 const SHARE_AXIS = { format: percent, include: [0, 0.01] };
 
 export function gainCard({ path, rows }) {
-  const hint = "Performance against the entitlements, with its 90% interval.";
+  const hint = "Performance against static quotas, with its 90% interval.";
   return card(
     { id: "gain", title: "Gain from trade", hint, tools: csvButton(path) },
-    gainChart("gain-chart", [gainLine("Average tenant", rows, (row) => row.gain)]),
+    gainChart("Average tenant", rows, (row) => row.expected_gain ?? row.gain),
   );
 }
 
 /** Prices per core and per byte share no axis, but the worth of all cores and of all bytes do. */
 export function pricesCard({ path, rows }, names, pager) {
   const hint = "Each resource's share of the pool's worth.";
-  const series = names.map((name, place) => epochLine(name, `s${place}`, rows, (row) => row.worth[name]));
+  // Credit may scale all prices down together, which says nothing of any one resource.
+  const share = ({ worth }, name) => worth[name] && worth[name] / sum(Object.values(worth));
+  const series = names.map((name, place) => timeLine(name, `s${place}`, rows, (row) => share(row, name)));
   return card(
     { id: "prices", title: "Prices", hint, tools: [pager, csvButton(path)] },
-    chart({ id: "prices-chart", label: "Prices by epoch", series, x: EPOCH_AXIS, y: SHARE_AXIS }),
+    chart({ id: "prices-chart", label: "Prices over time", series, x: timeAxis(rows), y: SHARE_AXIS }),
   );
 }
 
@@ -30,16 +35,11 @@ export function movementCard({ path, rows }) {
   const hint = "The share of a resource that changed hands. Moving it evicts jobs.";
   const shares = (row) => Object.values(row.movement);
   const series = [
-    epochLine("Most moved resource", "s0", rows, (row) => Math.max(...shares(row))),
-    epochLine(
-      "Average",
-      "reference",
-      rows,
-      (row) => shares(row).reduce((sum, share) => sum + share) / shares(row).length,
-    ),
+    timeLine("Most moved resource", "s0", rows, (row) => Math.max(...shares(row))),
+    timeLine("Average", "reference", rows, (row) => sum(shares(row)) / shares(row).length),
   ];
   return card(
     { id: "movement", title: "Movement", hint, tools: csvButton(path) },
-    chart({ id: "movement-chart", label: "Movement by epoch", series, x: EPOCH_AXIS, y: SHARE_AXIS }),
+    chart({ id: "movement-chart", label: "Movement over time", series, x: timeAxis(rows), y: SHARE_AXIS }),
   );
 }

@@ -2,17 +2,16 @@
 
 import { get, poolPath } from "../api.js";
 import { h } from "../dom.js";
-import { count, percent, UNKNOWN } from "../format.js";
+import { count, credit, number, percent, UNKNOWN } from "../format.js";
 import { tenantLink } from "../links.js";
 import { refetching } from "../live.js";
 import { card, cell, column, table } from "../parts/card.js";
 import { choice, pager } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
-import { amountAgainstEntitlement, flags, gainWithInterval } from "../parts/marks.js";
+import { amountAgainstQuota, flags, gainWithInterval } from "../parts/indicators.js";
 import { note } from "../parts/states.js";
 
 const PAGE_SIZE = 25;
-const GAIN = "Performance against entitlement";
 // Coming back from a tenant's page finds the table as it was left.
 const queries = new Map();
 
@@ -42,24 +41,33 @@ export class TenantTable {
     this.#answered = asked;
   }
 
-  view(epoch, resources, resourcePager) {
+  view({ epoch, epoch_seconds: period, credit_epochs: creditEpochs }, resources, resourcePager) {
     const { tenants, total, offset } = this.#answer;
     const go = (target) => refetching(() => (this.query.offset = target));
+    const observing = epoch.status === "observing";
+    const figures = [
+      tenants.some((row) => "load" in row) && ["Load", (row) => number(row.load ?? null)],
+      creditEpochs > 0 && ["Credit", (row) => credit(row.balance, period)],
+    ].filter(Boolean);
     const columns = [
       this.#sortable("name", "Tenant"),
-      this.#sortable("gain", GAIN),
+      this.#sortable("gain", observing ? "Expected against own quota" : "Performance against own quota"),
       this.#sortable("budget", "Budget"),
+      figures.map(([label]) => column(label)),
       resources.map((name) => column(breakable(name), { class: "resource" })),
     ];
-    const ends = tenants.flatMap(({ gain }) => [gain.low, gain.value, gain.high]);
-    const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs((ratio ?? 1) - 1))), 1);
-    const hint = "What each holds / its entitlement, which is the notch on the bar.";
+    const ends = tenants.flatMap(({ gain }) => (gain.verdict === "unknown" ? [] : [gain.low, gain.high]));
+    const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs(ratio - 1))), 1);
+    const hint = [
+      `What each ${observing ? "would hold" : "holds"} / its quota, which is the notch on the bar.`,
+      tenants.some((row) => row.usage) && " The thin bar is its usage.",
+    ];
     return card(
       { id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
       total
         ? table(
             columns,
-            tenants.map((tenant) => this.#row(tenant, resources, reach)),
+            tenants.map((tenant) => this.#row(tenant, figures, resources, reach)),
           )
         : note("No tenant matches."),
       h(
@@ -88,14 +96,16 @@ export class TenantTable {
     });
   }
 
-  #filters({ tenants, silent, guarded, pinned, gain }) {
+  #filters({ tenants, silent, guarded, pinned, unresponsive, gain, expected_gain: expected }) {
     const options = [
       ["", "All", tenants],
-      ["worse", "Worse off", gain.verdicts.worse],
+      ["worse", "Worse off", (expected ?? gain).verdicts.worse],
       ["silent", "Silent", silent],
       ["guarded", "Guarded", guarded],
       ["pinned", "Pinned", pinned],
     ];
+    if (unresponsive || this.query.only === "unresponsive")
+      options.push(["unresponsive", "Unresponsive", unresponsive]);
     const labelled = options.map(([value, text, size]) => [
       value,
       [text, h("span", { class: "muted" }, count(size))],
@@ -119,17 +129,23 @@ export class TenantTable {
     });
   }
 
-  #row(row, resources, reach) {
+  #row(row, figures, resources, reach) {
     const amount = (name) =>
       Object.hasOwn(row.amounts, name)
-        ? amountAgainstEntitlement(name, row.amounts[name], row.entitlement[name])
+        ? amountAgainstQuota(
+            name,
+            (row.proposed ?? row.amounts)[name],
+            row.entitlement[name],
+            row.usage?.[name],
+          )
         : UNKNOWN;
     return h(
       "tr",
       { "data-key": row.tenant },
       h("th", { scope: "row" }, h("a", { href: tenantLink(this.pool, row.tenant) }, row.tenant), flags(row)),
       h("td", { class: "wide" }, gainWithInterval(row.gain, reach)),
-      h("td", { class: "wide", "data-label": "Budget" }, percent(row.budget)),
+      h("td", { class: figures.length ? null : "wide", "data-label": "Budget" }, percent(row.budget)),
+      figures.map(([label, valueOf]) => cell(label, valueOf(row))),
       resources.map((name) => cell(name, amount(name))),
     );
   }

@@ -1,10 +1,11 @@
 // One pool: is it healthy, is everyone better off, and what does each tenant hold?
 
 import { get, poolPath, tenantPath } from "../api.js";
+import { poolActions } from "../changes/actions.js";
 import { h } from "../dom.js";
 import { ago, count, duration } from "../format.js";
 import { History, SPANS } from "../history.js";
-import { healthAnswer, outcomeAnswer } from "../parts/answers.js";
+import { healthAnswer, outcomeAnswer } from "../parts/summaries.js";
 import { pageHeading } from "../parts/card.js";
 import { ResourceWindow, spanChoice } from "../parts/controls.js";
 import { curl, emptyState } from "../parts/states.js";
@@ -12,7 +13,7 @@ import { gainCard, movementCard, pricesCard } from "./pool-charts.js";
 import { resourcesCard } from "./pool-resources.js";
 import { TenantTable } from "./pool-tenants.js";
 
-export function poolPage(pool) {
+export function poolPage(pool, mayEdit) {
   const path = poolPath(pool);
   const [gains, prices, movement] = ["gain", "prices", "movement"].map(
     (name) => new History(`${path}/history/${name}`),
@@ -44,33 +45,29 @@ export function poolPage(pool) {
       const resources = resourcesCard(overview, shown, resourceWindow.pager(names));
       if (!overview.epoch?.tenants) return [heading(overview), notStarted(overview), resources];
       return [
-        heading(overview, spanChoice(state)),
-        h(
-          "div",
-          { class: "columns", id: "answers" },
-          healthAnswer(overview),
-          outcomeAnswer(overview.epoch.gain),
-        ),
+        heading(overview, spanChoice(state, overview.epoch_seconds), mayEdit && poolActions(overview)),
+        h("div", { class: "columns", id: "answers" }, healthAnswer(overview), outcomeAnswer(overview.epoch)),
         h(
           "div",
           { class: "columns", id: "trends" },
           gainCard(gains),
           pricesCard(prices, shown, resourceWindow.pager(names)),
         ),
-        tenants.view(overview.epoch, shown, resourceWindow.pager(names)),
+        tenants.view(overview, shown, resourceWindow.pager(names)),
         h("div", { class: "columns", id: "supply" }, resources, movementCard(movement)),
       ];
     },
   };
 }
 
-function heading({ pool, epoch, epoch_seconds: period, learner, paused }, ...tools) {
+function heading({ pool, epoch, epoch_seconds: period, learner, paused, observe }, ...tools) {
   const facts = [
     epoch ? `Epoch ${count(epoch.number)}` : "No epoch yet",
     epoch && ago(epoch.age_seconds),
     period ? `runs every ${duration(period)}` : "runs on request",
     `${learner} learner`,
     paused && "paused",
+    observe && "observing",
   ];
   return pageHeading(pool, facts, tools);
 }

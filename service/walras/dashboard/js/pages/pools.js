@@ -5,9 +5,9 @@ import { h } from "../dom.js";
 import { ago, count, gain, UNKNOWN } from "../format.js";
 import { poolLink } from "../links.js";
 import { refetching } from "../live.js";
-import { HEALTH, outcomeOf } from "../parts/answers.js";
+import { HEALTH, outcomeOf } from "../parts/summaries.js";
 import { card, cell, column, pageHeading, table } from "../parts/card.js";
-import { badge } from "../parts/marks.js";
+import { badge } from "../parts/indicators.js";
 import { curl, emptyState } from "../parts/states.js";
 
 const PAGE_SIZE = 20;
@@ -69,8 +69,8 @@ const overviewOf = (pool) =>
 function row({ pool, health, epoch, tenants }) {
   const cells = [
     badge(...HEALTH[health.state]),
-    epoch ? badge(...outcomeOf(epoch.gain)) : UNKNOWN,
-    gain(epoch?.gain.value ?? null),
+    epoch ? badge(...outcomeOf(epoch)) : UNKNOWN,
+    epoch?.expected_gain ? `${gain(epoch.expected_gain.value)} expected` : gain(epoch?.gain.value ?? null),
     count(tenants),
     epoch ? `${count(epoch.number)} (${ago(epoch.age_seconds)})` : "none yet",
   ];

@@ -1,11 +1,12 @@
 // A tenant over time.
 
 import { h } from "../dom.js";
-import { number, scaleOf, size } from "../format.js";
+import { credit, number, scaleOf, size } from "../format.js";
 import { card } from "../parts/card.js";
-import { chart, EPOCH_AXIS, epochLine } from "../parts/chart.js";
+import { chart } from "../parts/chart.js";
 import { csvButton } from "../parts/controls.js";
-import { gainChart, gainLine } from "../parts/gain-chart.js";
+import { gainChart } from "../parts/gain-chart.js";
+import { timeAxis, timeLine } from "../parts/time-axis.js";
 
 export const amountAxis = (resource, largest) => ({
   format: (amount) => size(resource, amount),
@@ -13,41 +14,52 @@ export const amountAxis = (resource, largest) => ({
   include: [0],
 });
 
-export function performanceCards({ path, rows }) {
-  const reported = chart({
-    id: "reported-chart",
-    label: "Reported performance by epoch",
-    series: [epochLine("Reported", "s0", rows, (row) => row.performance)],
-    x: EPOCH_AXIS,
-    y: { format: (value) => number(value, 4) },
-    empty: "No reports in these epochs.",
-  });
+/** Load and credit have a card only if there is any. */
+export function performanceCards({ path, rows }, period) {
+  const lineCard = (field, title, hint, y, more) =>
+    card(
+      { id: field, title, hint, ...more },
+      chart({
+        id: `${field}-chart`,
+        label: `${title} over time`,
+        series: [timeLine(title, "s0", rows, (row) => row[field])],
+        x: timeAxis(rows),
+        y,
+        empty: "No reports in this time.",
+      }),
+    );
+  const plain = { format: (value) => number(value, 4) };
+  const balance = {
+    format: (epochs) => credit(epochs, period),
+    unit: period ? 3600 / period : 1,
+    include: [0],
+  };
   return [
     card(
       {
         id: "gain",
         title: "Gain from trade",
-        hint: "Performance against the entitlement, with its 90% interval.",
+        hint: "Performance against its own quota, with its 90% interval.",
       },
-      gainChart("gain-chart", [gainLine("Gain", rows, (row) => row.gain)]),
+      gainChart("Gain", rows, (row) => row.gain),
     ),
-    card(
-      {
-        id: "reported",
-        title: "Feedback",
-        hint: "The mean of each epoch's new reports, in the tenant's own unit.",
-        tools: csvButton(path),
-      },
-      reported,
-    ),
+    lineCard("performance", "Feedback", "The mean of each epoch's new reports, in its own unit.", plain, {
+      tools: csvButton(path),
+    }),
+    rows.some((row) => row.load !== null) &&
+      lineCard("load", "Load", "The work offered to it, as it reported.", { ...plain, include: [0] }),
+    rows.some((row) => row.balance) &&
+      lineCard("balance", "Credit", "For how long it has saved its quota's worth, or owes it.", balance),
   ];
 }
 
 export function amountsCard({ path, rows }, names, pager) {
   const panel = (name, place) => {
     const series = [
-      epochLine("Holds", "s0", rows, (row) => row.amounts[name]),
-      epochLine("Entitlement", "reference", rows, (row) => row.entitlement[name]),
+      timeLine("Holds", "s0", rows, (row) => row.amounts[name]),
+      timeLine("Proposed", "s1", rows, (row) => row.proposed?.[name]),
+      timeLine("Uses", "s2", rows, (row) => row.usage?.[name]),
+      timeLine("Quota", "reference", rows, (row) => row.entitlement[name]),
     ];
     const largest = Math.max(...series.flatMap(({ points }) => points.map(({ y }) => y ?? 0)));
     return h(
@@ -56,9 +68,9 @@ export function amountsCard({ path, rows }, names, pager) {
       h("h3", null, name),
       chart({
         id: `amounts-${place}`,
-        label: `Amounts of ${name} by epoch`,
+        label: `Amounts of ${name} over time`,
         series,
-        x: EPOCH_AXIS,
+        x: timeAxis(rows),
         y: amountAxis(name, largest),
       }),
     );

@@ -2,7 +2,7 @@
 
 import { poolPath } from "../api.js";
 import { h } from "../dom.js";
-import { interval, number, percent, quote } from "../format.js";
+import { interval, number, percent, quote, size } from "../format.js";
 import { card } from "../parts/card.js";
 import { chart } from "../parts/chart.js";
 import { curl, note } from "../parts/states.js";
@@ -25,7 +25,7 @@ export function curvesCard(pool, explanation, estimate, names, pager) {
       "div",
       { "data-key": name },
       h("h3", null, name, h("span", { class: "muted" }, marginal(name, estimate))),
-      curve(`curve-${place}`, name, estimate, explanation.resources[name].entitlement, dots(name), include),
+      curve(`curve-${place}`, name, estimate, explanation.resources[name] ?? {}, dots(name), include),
     );
   const fit =
     estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
@@ -51,7 +51,7 @@ function marginal(name, { marginal_value: values, unit }) {
   return `marginal value ${format(values[name].value)} ${per}${uncertain ? ` (${interval(values[name], format)})` : ""}`;
 }
 
-function curve(id, name, { curves, at, source }, entitlement, dots, include) {
+function curve(id, name, { curves, at, source }, { entitlement, proposed = null }, dots, include) {
   const { amounts, value, low, high } = curves[name];
   const points = amounts.map((x, place) => ({ x, y: value[place], low: low[place], high: high[place] }));
   const within = ({ x }) => x >= amounts[0] && x <= amounts.at(-1);
@@ -67,10 +67,10 @@ function curve(id, name, { curves, at, source }, entitlement, dots, include) {
     series: [{ name: source === "learned" ? "Expected" : "Utility", style: "s0", points }],
     dots: dots.filter(within).filter(near),
     rules: [
-      { name: "entitlement", x: entitlement, low: true },
-      { name: "now", x: at[name] },
+      { name: "quota", x: entitlement, low: true },
+      { name: proposed === null ? "now" : "proposed", x: at[name] },
     ].filter(within),
-    x: { ...amountAxis(name, amounts.at(-1)), name: "At", rest: nearest },
+    x: { ...amountAxis(name, amounts.at(-1)), caption: (x) => `At ${size(name, x)}`, rest: nearest },
     y: { format: number, include },
   });
 }

@@ -1,76 +1,84 @@
 // The explanation route's answer, in words and as a table.
 
 import { h } from "../dom.js";
-import { count, gain, interval, percent, size, UNKNOWN } from "../format.js";
-import { answer } from "../parts/answers.js";
+import { count, credit, exchangeRate, gain, interval, number, percent, size, UNKNOWN } from "../format.js";
 import { card, cell, column, figureList, table } from "../parts/card.js";
-import { amountAgainstEntitlement, price, VERDICTS } from "../parts/marks.js";
+import { amountAgainstQuota, VERDICTS } from "../parts/indicators.js";
+import { answer, withCode } from "../parts/summaries.js";
 
 const TONES = { better: "good", level: "level", worse: "warning", unknown: "waiting" };
-const COLUMNS = ["Holds / entitlement", "Trade", "Price", "Market's answer", "Bound", "Last change"];
-const BOUNDS = { limit_or_demand: "limit or demand", silent: "entitlement (silent)" };
+const BOUNDS = {
+  limit_or_demand: "limit or demand",
+  silent: "quota (silent)",
+  caution: "less is not yet shown safe",
+  guard: "guard, after a loss",
+};
 
-export function outcomeCard({ gain: outcome, budget, estimate }) {
+export function outcomeCard({ status, gain: outcome, estimate, balance, load, epoch_seconds: period }) {
+  const known = outcome.verdict !== "unknown";
+  const range = `The 90% interval is ${interval(outcome, gain)}.`;
   const basis = {
-    measured: `against its own quota, measured from recent reports. The 90% interval is ${interval(outcome, gain)}.`,
+    measured: `against its own quota, measured from recent reports. ${range}`,
+    predicted: `is expected against its own quota. ${range}`,
     declared: "against its own quota, by its declared utility.",
-    predicted: "against its own quota, as predicted.",
   }[outcome.basis];
+  const figures = [
+    ["Reports", count(estimate.observations)],
+    ["Noise", percent(estimate.noise, 2)],
+    load !== null && ["Load", number(load)],
+    balance !== 0 && ["Credit", credit(balance, period)],
+  ];
   return answer(
     "outcome",
-    "Is it better off?",
+    status === "observing" ? "Would it be better off?" : "Is it better off?",
     [TONES[outcome.verdict], VERDICTS[outcome.verdict]],
-    outcome.value !== null && h("p", { class: "big" }, gain(outcome.value)),
-    h("p", null, basis ?? "There is nothing to compare with its own quota yet."),
-    figureList([
-      ["Budget", percent(budget.total)],
-      ["Reports", count(estimate.observations)],
-      ["Noise", percent(estimate.noise, 2)],
-    ]),
+    known && h("p", { class: "big" }, gain(outcome.value)),
+    h("p", null, known ? basis : "There is too little evidence yet to compare with its own quota."),
+    figureList(figures.filter(Boolean)),
   );
 }
 
 export const whyCard = ({ sentences }) =>
   card(
-    { id: "why", title: "Why this allocation?" },
+    { id: "why", title: "Why these amounts?" },
     h(
       "ul",
       { class: "sentences" },
-      sentences.map((text) => h("li", null, text)),
+      sentences.map((text) => h("li", null, withCode(text))),
     ),
   );
 
-export function tradesCard({ resources }, names, pager) {
+export function tradesCard({ status, resources }, names, pager) {
+  const observing = status === "observing";
+  const columns = [
+    [
+      `${observing ? "Would hold" : "Holds"} / quota`,
+      (name, { amount, proposed, entitlement, usage }) =>
+        amountAgainstQuota(name, proposed ?? amount, entitlement, usage),
+    ],
+    names.some((name) => resources[name].usage !== null) && ["Uses", (name, { usage }) => size(name, usage)],
+    ["Trade", (name, { bought, sold }) => (bought || sold ? signed(name, bought - sold) : UNKNOWN)],
+    ["Trades at", (name) => exchangeRate(name, resources)],
+    ["Held by", (_, { bound }) => BOUNDS[bound] ?? bound ?? UNKNOWN],
+    !observing && ["Last change", lastChange],
+  ].filter(Boolean);
   const row = (name) =>
     h(
       "tr",
       { "data-key": name },
       h("th", { scope: "row" }, name),
-      tradeCells(name, resources[name]).map((content, place) => cell(COLUMNS[place], content)),
+      columns.map(([label, content]) => cell(label, content(name, resources[name]))),
     );
-  const hint =
-    "The market starts from the entitlement. Amounts follow its answer gradually, and in whole steps.";
+  const hint = "A trade starts from the quota. Amounts follow it a little at a time, and in whole steps.";
   return card(
-    { id: "trades", title: "Trades", hint, tools: pager },
-    table(
-      ["Resource", ...COLUMNS].map((name) => column(name)),
-      names.map(row),
-    ),
+    { id: "trades", title: observing ? "Proposed trades" : "Trades", hint, tools: pager },
+    table([column("Resource"), columns.map(([label]) => column(label))], names.map(row)),
   );
 }
 
-function tradeCells(
-  name,
-  { amount, entitlement, sold, bought, price: perUnit, unit, equilibrium, bound, before },
-) {
-  const tidy = (value) => (value < 1e-5 * Math.max(amount, entitlement) ? 0 : value);
-  const change = before === null ? 0 : tidy(Math.abs(amount - before));
-  return [
-    amountAgainstEntitlement(name, amount, entitlement),
-    bought || sold ? `${bought ? "bought" : "sold"} ${size(name, bought || sold)}` : UNKNOWN,
-    price(name, perUnit, unit),
-    size(name, tidy(equilibrium)),
-    BOUNDS[bound] ?? bound ?? UNKNOWN,
-    change ? `${amount > before ? "+" : "−"}${size(name, change)}` : UNKNOWN,
-  ];
+const signed = (name, amount) => `${amount > 0 ? "+" : "−"}${size(name, Math.abs(amount))}`;
+
+function lastChange(name, { amount, before, entitlement }) {
+  const change = amount - (before ?? amount);
+  return Math.abs(change) > 1e-5 * Math.max(amount, entitlement) ? signed(name, change) : UNKNOWN;
 }

@@ -1,18 +1,20 @@
 // One tenant: what it got, why, and what Walras believes about it. A tenant's own token can read all of it.
 
 import { get, tenantPath } from "../api.js";
+import { tenantActions } from "../changes/actions.js";
 import { h } from "../dom.js";
 import { count } from "../format.js";
 import { History, SPANS } from "../history.js";
 import { pageHeading } from "../parts/card.js";
 import { ResourceWindow, spanChoice } from "../parts/controls.js";
-import { flags } from "../parts/marks.js";
+import { flags } from "../parts/indicators.js";
 import { emptyState } from "../parts/states.js";
+import { moment, timeOf } from "../parts/time-axis.js";
 import { amountsCard, performanceCards } from "./tenant-charts.js";
 import { curvesCard } from "./tenant-curves.js";
 import { outcomeCard, tradesCard, whyCard } from "./tenant-explanation.js";
 
-export function tenantPage(pool, tenant) {
+export function tenantPage(pool, tenant, mayEdit) {
   const path = tenantPath(pool, tenant);
   const [amounts, performance] = ["amounts", "performance"].map(
     (name) => new History(`${path}/history/${name}`),
@@ -21,6 +23,7 @@ export function tenantPage(pool, tenant) {
   const state = { span: SPANS[1] };
   let explanation = null;
   let estimate = null;
+  let settings = null;
 
   async function latestEpoch() {
     try {
@@ -43,6 +46,7 @@ export function tenantPage(pool, tenant) {
       if (epoch !== null && epoch !== explanation?.epoch) {
         [explanation, estimate] = await Promise.all([get(`${path}/explanation`), get(`${path}/estimate`)]);
       }
+      if (mayEdit) settings = await get(path);
       this.ready = true;
     },
 
@@ -54,19 +58,24 @@ export function tenantPage(pool, tenant) {
       }
       const names = Object.keys(explanation.resources);
       const shown = resourceWindow.of(names);
-      const published = amounts.rows.length > 0 && new Date(amounts.rows.at(-1).created_at).toLocaleString();
+      const published = amounts.rows.length > 0 && moment(timeOf(amounts.rows.at(-1)));
       const pager = () => resourceWindow.pager(names);
       return [
         pageHeading(
           [tenant, flags(explanation)],
           [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`, published],
-          spanChoice(state),
+          spanChoice(state, explanation.epoch_seconds),
+          settings && tenantActions(pool, settings),
         ),
         h("div", { class: "columns uneven", id: "answers" }, outcomeCard(explanation), whyCard(explanation)),
         tradesCard(explanation, shown, pager()),
-        curvesCard(pool, explanation, estimate, shown, pager()),
-        h("div", { class: "columns", id: "trends" }, performanceCards(performance)),
         amountsCard(amounts, shown, pager()),
+        h(
+          "div",
+          { class: "columns", id: "trends" },
+          performanceCards(performance, explanation.epoch_seconds),
+        ),
+        curvesCard(pool, explanation, estimate, shown, pager()),
       ];
     },
   };

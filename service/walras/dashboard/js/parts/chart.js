@@ -1,17 +1,8 @@
 // A line chart with bands and dots. Positions are percentages, so it fits any width without measuring it.
 
 import { action, h, svg } from "../dom.js";
-import { count } from "../format.js";
 import { scaleFor } from "./scales.js";
 import { note } from "./states.js";
-
-export const EPOCH_AXIS = { format: count, name: "Epoch", whole: true, ticks: 6 };
-
-export const epochLine = (name, style, rows, valueOf) => ({
-  name,
-  style,
-  points: rows.map((row) => ({ x: row.epoch, y: valueOf(row) })),
-});
 
 // The x that the pointer or the keyboard has chosen, by chart.
 const cursors = new Map();
@@ -22,16 +13,18 @@ const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 /**
  * `series` are { name, style, points: [{ x, y, low, high }] }, and `rules` { name, x or y }.
- * An axis is { format, name, unit, whole, include }, where `include` lists values that it must reach.
+ * An axis is { format, unit, include }, where `include` lists values that it must reach. The horizontal one
+ * has a `caption` for a chosen place, and may bring its own `scale`.
  */
-export function chart({ id, label, series, dots = [], rules = [], x: xAxis, y: yAxis, empty }) {
+export function chart({ id, label, series: given, dots = [], rules = [], x: xAxis, y: yAxis, empty }) {
+  const series = given.filter((line) => line.points.some((point) => known(point.y)));
+  if (!series.length) return note(empty ?? "Nothing to show yet.");
   const points = [...series.flatMap((line) => line.points), ...dots];
-  if (!points.some((point) => known(point.y))) return note(empty ?? "Nothing to show yet.");
   const xs = [...new Set(series.flatMap((line) => line.points.map((point) => point.x)))].sort(
     (a, b) => a - b,
   );
   const ys = [...points, ...rules].flatMap(({ y, low, high }) => [y, low, high]).filter(known);
-  const x = scaleFor(xs, { ...xAxis, tight: true });
+  const x = xAxis.scale?.(xs) ?? scaleFor(xs, { ...xAxis, tight: true });
   const y = scaleFor([...ys, ...(yAxis.include ?? [])], yAxis);
   const frame = {
     x,
@@ -90,7 +83,7 @@ function grid({ x, y, left, top }, xAxis, yAxis) {
       svg("text", { class: "tick y", x: -8, y: top(tick) }, (yAxis.tick ?? yAxis.format)(tick)),
     ]),
     x.ticks.map((tick) =>
-      svg("text", { class: "tick x", x: left(tick), y: "100%", dy: 17 }, xAxis.format(tick)),
+      svg("text", { class: "tick x", x: left(tick), y: "100%", dy: 17 }, (x.label ?? xAxis.format)(tick)),
     ),
   ];
 }
@@ -172,12 +165,7 @@ function legend(series, at, xAxis, { format }) {
         h("span", { class: "muted" }, `${format(point.low)} to ${format(point.high)}`),
     );
   };
-  return h(
-    "figcaption",
-    null,
-    h("span", { class: "muted" }, `${xAxis.name} ${xAxis.format(at)}`),
-    series.map(entry),
-  );
+  return h("figcaption", null, h("span", { class: "muted" }, xAxis.caption(at)), series.map(entry));
 }
 
 function steering(id, xs, x) {

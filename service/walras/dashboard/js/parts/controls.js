@@ -1,6 +1,6 @@
 import { downloadCsv } from "../api.js";
 import { action, h, redraw } from "../dom.js";
-import { count } from "../format.js";
+import { count, duration } from "../format.js";
 import { SPANS } from "../history.js";
 import { refetching } from "../live.js";
 import { icon } from "./icons.js";
@@ -23,19 +23,17 @@ export function choice(label, options, chosen, choose) {
   return h("div", { class: "choice", role: "group", "aria-label": label }, options.map(button));
 }
 
-/** `state.span` is how many epochs the charts show. */
-export const spanChoice = (state) =>
-  h(
+/** `state.span` is how many epochs the charts show. A timed pool has a `period`, and so tells it in time. */
+export function spanChoice(state, period) {
+  const label = period ? "Charts show" : "Epochs shown";
+  const options = SPANS.map((span) => [span, period ? duration(span * period) : count(span)]);
+  return h(
     "div",
     { class: "labelled", id: "span" },
-    "Epochs shown",
-    choice(
-      "Epochs shown",
-      SPANS.map((span) => [span, count(span)]),
-      state.span,
-      (span) => (state.span = span),
-    ),
+    label,
+    choice(label, options, state.span, (span) => (state.span = span)),
   );
+}
 
 /** `go(offset)` makes the handler of a button. Buttons at an end stay focusable, so the keyboard keeps its place. */
 export function pager(noun, offset, size, total, go) {

@@ -1,22 +1,25 @@
 import { gain } from "../format.js";
-import { chart, EPOCH_AXIS } from "./chart.js";
+import { chart } from "./chart.js";
+import { timeAxis, timeOf } from "./time-axis.js";
 
-/** A line with its band, from history rows and the way to each one's gain. */
-export function gainLine(name, rows, gainOf) {
-  const point = (row) => {
-    const { value, low, high } = gainOf(row);
-    return { x: row.epoch, y: low === null ? null : value, low, high };
-  };
-  return { name, style: "s0", points: rows.map(point) };
-}
-
-export const gainChart = (id, series) =>
-  chart({
-    id,
-    label: "Performance against that at the entitlement, by epoch",
-    series,
-    rules: [{ y: 1, name: "entitlement" }],
-    x: EPOCH_AXIS,
-    y: { format: gain, tick: (ratio) => gain(ratio, 0), include: [0.98, 1.02] },
-    empty: "Nothing is measured yet. This fills in as reports arrive.",
+/** From history rows and the way to each one's gain. What an observing pool only expects has its own line. */
+export function gainChart(name, rows, gainOf) {
+  const line = (label, style, observing) => ({
+    name: label,
+    style,
+    points: rows.map((row) => {
+      const { value, low, high } = gainOf(row);
+      const shown = value !== null && low !== null && (row.status === "observing") === observing;
+      return shown ? { x: timeOf(row), y: value, low, high } : { x: timeOf(row), y: null };
+    }),
   });
+  return chart({
+    id: "gain-chart",
+    label: "Performance against that with static quotas, over time",
+    series: [line(name, "s0", false), line("Expected of the proposal", "s1", true)],
+    rules: [{ y: 1, name: "own quota" }],
+    x: timeAxis(rows),
+    y: { format: gain, tick: (ratio) => gain(ratio, 0), include: [0.98, 1.02] },
+    empty: "Nothing is known yet. This fills in as reports arrive.",
+  });
+}

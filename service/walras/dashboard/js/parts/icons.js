@@ -16,6 +16,7 @@ const PATHS = {
   silent: "M2 6v4h2.5L8 13V3L4.5 6ZM11 6.3l3.4 3.4M14.4 6.3 11 9.7",
   guarded: "M8 1.8 2.8 3.7v4c0 3 2 5.3 5.2 6.5 3.2-1.2 5.2-3.5 5.2-6.5v-4Z",
   pinned: "M5 2h6M6 2v4.5L4 10h8l-2-3.5V2M8 10v4.5",
+  unresponsive: "M2 2.5v11h12M5 7.5h8.5",
   download: "M8 2v8M4.8 7 8 10.2 11.2 7M3 13.5h10",
   previous: "M10 3.5 5.5 8l4.5 4.5",
   next: "M6 3.5 10.5 8 6 12.5",

@@ -34,7 +34,7 @@ export function curl(method, path, body) {
 }
 
 export function failure(error) {
-  const refused = error.status >= 400 && error.status < 500;
+  const { refused } = error;
   return emptyState(
     refused ? "warning" : "critical",
     TITLES[error.status] ?? "Something went wrong",

@@ -1,19 +1,20 @@
 // Small pictures and labels that sit in a line of text or a table's cell.
 
 import { h, svg } from "../dom.js";
-import { gain, interval, number, percent, quote, scaleOf, UNKNOWN } from "../format.js";
+import { gain, interval, number, scaleOf, size } from "../format.js";
 import { icon } from "./icons.js";
 
 export const VERDICTS = {
   better: "Better off",
   level: "No clear difference",
   worse: "Worse off",
-  unknown: "Not measured yet",
+  unknown: "Not known yet",
 };
 const FLAGS = {
-  silent: "No recent reports, so it gets at least its entitlement",
-  guarded: "It measurably did worse, so the guard holds it nearer its entitlement",
-  pinned: "An operator holds it at its entitlement",
+  silent: "No recent reports, so it gets at least its quota",
+  guarded: "It failed or measurably did worse, so its amounts are held up",
+  unresponsive: "Its reports do not depend on its amounts",
+  pinned: "An operator holds it at its quota",
 };
 
 const at = (share) => `${(100 * Math.min(Math.max(share, 0), 1)).toFixed(2)}%`;
@@ -26,46 +27,33 @@ export const flags = (tenant) =>
     .filter((flag) => tenant[flag])
     .map((flag) => badge(flag, flag, FLAGS[flag]));
 
-export function price(resource, perUnit, unit) {
-  if (perUnit === null) return UNKNOWN;
-  const { factor, per } = quote(resource, unit);
-  return perUnit * factor < 1e-12
-    ? "free"
-    : [percent(perUnit * factor), h("span", { class: "muted" }, ` ${per}`)];
-}
-
-/** A bar whose notch is the entitlement; it is full at twice that. */
-export function amountAgainstEntitlement(resource, amount, entitlement) {
-  const scale = scaleOf(resource, Math.max(amount, entitlement));
+/** A bar whose notch is the quota; it is full at twice that. A thin one under it is the usage, if known. */
+export function amountAgainstQuota(resource, amount, quota, usage = null) {
+  const scale = scaleOf(resource, Math.max(amount, quota));
   const scaled = (value) => number(Math.round((1e4 * value) / scale.size) / 1e4);
+  const bar = (kind, share, y, height) =>
+    svg("rect", { class: kind, width: at(share), y, height, rx: height / 2 });
+  const share = (value) => (value > 0 ? value / quota / 2 : 0);
   return h(
     "div",
-    { class: "amount" },
-    h("span", null, scaled(amount), h("span", { class: "muted" }, ` / ${scaled(entitlement)} ${scale.name}`)),
+    { class: "amount", title: usage !== null && `Its jobs hold ${size(resource, usage)}` },
+    h("span", null, scaled(amount), h("span", { class: "muted" }, ` / ${scaled(quota)} ${scale.name}`)),
     picture(
       "bullet",
-      svg("rect", { class: "track", width: "100%", y: 3, height: 6, rx: 3 }),
-      svg("rect", {
-        class: "fill",
-        width: at(amount > 0 ? amount / entitlement / 2 : 0),
-        y: 3,
-        height: 6,
-        rx: 3,
-      }),
-      entitlement > 0 && svg("line", { class: "notch", x1: "50%", x2: "50%", y1: 0, y2: 12 }),
+      bar("track", 1, 3, 6),
+      bar("fill", share(amount), 3, 6),
+      usage !== null && bar("usage", share(usage), 10, 3),
+      quota > 0 && svg("line", { class: "notch", x1: "50%", x2: "50%", y1: 0, y2: 12 }),
     ),
   );
 }
 
-/** The gain with its interval, on an axis that runs `reach` to either side of the entitlement. */
+/** The gain with its interval, on an axis that runs `reach` to either side of the quota. */
 export function gainWithInterval(tenantGain, reach) {
-  const { verdict, basis, value, low, high } = tenantGain;
+  const { verdict, basis, low, high } = tenantGain;
+  const value = verdict === "unknown" ? null : tenantGain.value;
   const x = (ratio) => at(0.5 + (ratio - 1) / reach / 2);
-  const detail = {
-    measured: interval(tenantGain, gain),
-    declared: "declared utility",
-    predicted: "predicted",
-  }[basis];
+  const detail = basis === "declared" ? "declared utility" : interval(tenantGain, gain);
   return h(
     "div",
     { class: `gain ${verdict}` },
@@ -79,10 +67,10 @@ export function gainWithInterval(tenantGain, reach) {
     picture(
       "whisker",
       svg("line", { class: "notch", x1: "50%", x2: "50%", y1: -6, y2: 18 }),
-      low !== null && svg("line", { class: "span", x1: x(low), x2: x(high), y1: 6, y2: 6 }),
+      value !== null && svg("line", { class: "span", x1: x(low), x2: x(high), y1: 6, y2: 6 }),
       value !== null && svg("circle", { cx: x(value), cy: 6, r: 3.5 }),
     ),
-    h("span", { class: "muted detail" }, detail ?? "not measured"),
+    h("span", { class: "muted detail" }, value === null ? "not known yet" : detail),
   );
 }
 
