@@ -106,6 +106,13 @@ def test_with_one_model_it_says_that_walras_would_not_help(simulate, tmp_path):
     assert static["wait"] > borrowing["wait"] == pytest.approx(walras["wait"], rel=0.05)
 
 
+def test_under_static_quotas_a_job_shrinks_to_its_quota(simulate, tmp_path):
+    trace, tenants = "tenant,submit,duration,gpus\na,0,100,6\nb,0,50,1", "tenant,gpus\na,4\nb,4"
+    assert "1 job had to shrink" in simulate(trace, tenants=tenants)[1]
+    large, _ = json.loads((tmp_path / "out/tenants.json").read_text())
+    assert (large["completion_static"], large["completion_borrowing"]) == (150, 100)
+
+
 @pytest.mark.parametrize(
     ("trace", "options", "tables", "message"),
     [

@@ -40,6 +40,16 @@ class Cluster:
         """Jobs that are submitted before this time fill the empty cluster, and count in no figure."""
         return min(2 * DAY, self.span / 7)
 
+    def jobs_within_quota(self) -> list[Job]:
+        """Where nobody can borrow, a job that is too large runs on all of the quota, for longer."""
+        largest = np.where(self.speeds > 0, self.quota, 0).max(axis=1).astype(int).tolist()
+        return [
+            job._replace(size=most, seconds=job.seconds * job.size / most)
+            if 0 < (most := largest[job.queue]) < job.size
+            else job
+            for job in self.jobs
+        ]
+
 
 @dataclass(frozen=True)
 class ByTenant:

@@ -78,11 +78,14 @@ def write_study(directory: Path, study: Study, form: str) -> list[Path]:
 
 def _conclusions(study: Study) -> Iterator[str]:
     yield "The gain is how much faster jobs finish than with borrowing. The worst is against static quotas."
-    if stuck := int(np.isnan(study.static.completion[study.counted]).sum()):
-        yield f"The static figures leave out {counted(stuck, 'job')} too large for the tenant's quota."
+    cluster = study.cluster
+    if shrunk := sum(
+        job != fitted for job, fitted in zip(cluster.jobs, cluster.jobs_within_quota(), strict=True)
+    ):
+        yield f"Under static quotas, {counted(shrunk, 'job')} had to shrink to the quota, and ran for longer."
     yield ""
     yield verdict([study.measures(run) for run in study.runs])
-    if not np.ptp(study.cluster.speeds, axis=0).any():
+    if not np.ptp(cluster.speeds, axis=0).any():
         yield (
             "Walras gains by learning which GPU model suits which tenant, and these tenants do not differ. "
             "If yours do, give their speed on each model with --speeds."

@@ -58,12 +58,11 @@ class Study:
 
     def means(self, values: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
-            return self.totals(values) / self.totals(values * 0 + 1)
+            return self.totals(values) / self.totals(1.0 * ~np.isnan(values))
 
     def ratios(self, outcome: Outcome, baseline: Outcome) -> Floats:
-        """(n,), the baseline's mean completion time over this one's, for the jobs that ran under both."""
-        both = (outcome.completion + baseline.completion) * 0
-        return self.means(baseline.completion + both) / self.means(outcome.completion + both)
+        """(n,), the baseline's mean completion time over this one's. NaN for a tenant with no quota."""
+        return self.means(baseline.completion) / self.means(outcome.completion)
 
     def measures(self, outcome: Outcome) -> Measures:
         """The gain is over borrowing, which an operator has already; the worst is against the own quota."""
@@ -74,7 +73,8 @@ class Study:
 
 def replay(cluster: Cluster, settings: Settings, policy: str, seed: int = 0) -> Outcome:
     queues = [Queue.fixed(nominal, borrowing=policy != "static") for nominal in cluster.quota.tolist()]
-    cohort = Cohort(cluster.jobs, queues, cluster.speeds.tolist(), settings.checkpoint_seconds)
+    jobs = cluster.jobs_within_quota() if policy == "static" else cluster.jobs
+    cohort = Cohort(jobs, queues, cluster.speeds.tolist(), settings.checkpoint_seconds)
     if policy == "walras":
         steer(cohort, cluster, settings, seed)
     cohort.run_until()

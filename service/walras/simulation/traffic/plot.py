@@ -30,7 +30,7 @@ def draw_study(path: Path, study: Study) -> Path:
     days = np.arange(len(traffic.load)) * traffic.epoch_seconds / DAY
     window = max(len(days) // 7, 1)
     recent = {name: trace.recent_ratios(window) for name, trace in study.traces.items()}
-    span = f"last {window * traffic.epoch_seconds / 3600:.3g} hours"
+    span = f"over the preceding {window * traffic.epoch_seconds / 3600:.3g} hours"
     with figure_at(path, 12.5, height_for(len(traffic.names))) as figure:
         layout: list[Any] = [["gain", "each"], ["worst", "each"], ["one", "each"]]
         axes = figure.subplot_mosaic(layout, width_ratios=[3, 2])
@@ -43,7 +43,7 @@ def draw_study(path: Path, study: Study) -> Path:
             axes[name].set_title(f"{title}, {span}", loc="left")
             axes[name].set(ylabel="%", xlim=(0, days[-1]))
             axes[name].axvspan(0, days[learning_epochs(traffic)], color="#f2f2f2", zorder=0)
-        _draw_one_service(axes["one"], study, days, window * 2)
+        _draw_one_service(axes["one"], study, days, window)
         ratios_by_policy = {name: outcome.measures.ratios for name, outcome in policies.items()}
         draw_tenants(axes["each"], traffic.names, ratios_by_policy, _LOOKS, LABELS)
         axes["each"].set_title("Each service, after the shaded time of learning", loc="left")
@@ -66,6 +66,6 @@ def _draw_one_service(axes: "Axes", study: Study, days: Floats, epochs: int) -> 
     for resource, share, color in zip(RESOURCES, shares.T, ("blue", "sky"), strict=True):
         axes.plot(days, share, color=COLORS[color], linewidth=1, label=f"{resource} / quota")
     axes.set_title(f"What Walras gave {shortened(study.traffic.names[service])} at the end", loc="left")
-    axes.set(xlabel="day (over time: the first run)", xlim=(days[0], days[-1]), ylim=(0, None))
-    axes.margins(y=0.3)
+    axes.margins(y=0.2)
+    axes.set(xlabel="day (these three show the first run)", xlim=(days[0], days[-1]), ylim=(0, None))
     axes.legend(loc="upper left", ncols=3, fontsize=9)
