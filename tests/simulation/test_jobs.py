@@ -77,6 +77,11 @@ def test_without_quotas_the_cluster_is_the_most_that_ran_at_once(written):
     assert cluster.quota.sum() == 5
 
 
+def test_a_sheet_of_quotas_counts_only_for_the_resource_that_jobs_queue_for(written):
+    sheet = written("Team,CPU,Memory (GiB),A100\nvision,60,240,4")
+    assert [ByTenant.read(sheet, resource).rows["vision"] for resource in ("gpu", "cpu")] == [[4], [60]]
+
+
 def steady_trace(hours):
     """Two tenants that each keep a few GPUs busy."""
     rng = np.random.default_rng(0)

@@ -55,7 +55,11 @@ def read_times(rows: Sequence[Row], *columns: str) -> Floats:
 
 def _unit_by_size(numbers: Floats) -> float:
     typical = float(np.median(numbers))
-    if _SPREADSHEET_DAYS[0] < numbers.min() and numbers.max() < _SPREADSHEET_DAYS[1] and np.any(numbers % 1):
+    if (
+        _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]
+        and np.ptp(numbers) < 400
+        and np.any(numbers % 1)
+    ):
         return DAY
     return next((unit for unit in (1, 1e-3, 1e-6) if typical * unit < _LAST_UNIX_SECOND), 1e-9)
 

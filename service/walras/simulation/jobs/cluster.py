@@ -10,6 +10,7 @@ from walras.arrays import Floats
 from walras.errors import InputError
 from walras.formats.display import counted, listed
 from walras.formats.names import spellings
+from walras.formats.numerals import split_unit
 from walras.formats.tables import loose, read_table
 from walras.simulation.jobs.cohort import Job
 from walras.simulation.jobs.trace import TENANT, JobTrace
@@ -20,6 +21,7 @@ MAX_MODELS = 16
 
 _UTILISATION = 0.85  # of a cluster whose size is not known
 _MOST_OF_A_MODEL = 1e9
+_KINDS = dict.fromkeys(["cpu", "cpus", "cores"], "cpu") | dict.fromkeys(["memory", "mem", "ram"], "memory")
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,14 @@ class ByTenant:
     rows: dict[str, list[float]]
 
     @classmethod
-    def read(cls, path: str) -> "ByTenant":
+    def read(cls, path: str, resource: str = "gpu") -> "ByTenant":
+        """A sheet of quotas often lists all resources, of which only the one that jobs queue for counts."""
         table = read_table(path, *TENANT, "workload", "name")
         tenant = table.require(*TENANT, "workload", "name")
-        models = [column for column in table.columns if column != tenant]
+        kinds = {column: _KINDS.get(split_unit(column)[0], "gpu") for column in table.columns}
+        models = [column for column, kind in kinds.items() if kind == resource and column != tenant]
         if not models:
-            raise table.error(f"there is no column beside {tenant}: add one for each GPU model")
+            raise table.error(f"no column gives {resource.upper()}s: add one for each model")
         rows: dict[str, list[float]] = {}
         names = spellings(table.rows, tenant)
         for row in table.rows:
@@ -76,9 +80,8 @@ class ByTenant:
 
     def spelled_as(self, tenants: Iterable[str]) -> "ByTenant":
         spelled = {tenant.casefold(): tenant for tenant in tenants}
-        return replace(
-            self, rows={spelled.get(name.casefold(), name): row for name, row in self.rows.items()}
-        )
+        rows = {spelled.get(name.casefold(), name): row for name, row in self.rows.items()}
+        return replace(self, rows=rows)
 
     def of(self, tenants: Sequence[str], models: Sequence[str], missing: float) -> Floats:
         columns = {loose(model): place for place, model in enumerate(self.models)}
@@ -110,9 +113,8 @@ def cluster_from(
         quota = np.floor(quotas.of(tenants, models, missing=0))
     else:
         shares = np.cumsum(np.bincount(rows, trace.size * trace.seconds))
-        quota = np.diff(
-            np.rint(np.outer(shares / shares[-1], np.floor([*capacity.values()]))), axis=0, prepend=0
-        )
+        totals = np.rint(np.outer(shares / shares[-1], np.floor([*capacity.values()])))
+        quota = np.diff(totals, axis=0, prepend=0)
         notes.append("Quotas are assumed to follow each tenant's use (give the real ones with --tenants).")
     if quota.sum(axis=0).max() > _MOST_OF_A_MODEL:
         raise InputError(f"a replay takes at most {_MOST_OF_A_MODEL:,.0f} of each model")
@@ -121,9 +123,7 @@ def cluster_from(
             notes.append(f"Not in {table.path}, so they {meaning}: {listed(absent)}.")
 
     speed = speeds.of(tenants, models, missing=1) if speeds else np.ones(quota.shape)
-    speed = (
-        speed * (speed > 0).sum(axis=1, keepdims=True) / np.maximum(speed.sum(axis=1, keepdims=True), 1e-300)
-    )
+    speed *= ((speed > 0).sum(axis=1) / np.maximum(speed.sum(axis=1), 1e-300))[:, None]
     jobs = _jobs(trace, rows.tolist(), models, speed)
     largest = np.where(speed > 0, quota.sum(axis=0), 0).max(axis=1)
     if not (fitting := [job for job in jobs if job.size <= largest[job.queue]]):

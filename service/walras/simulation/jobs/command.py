@@ -63,9 +63,10 @@ def configure(group: argparse._ActionsContainer) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.rounds:
         raise InputError("--epochs cannot go with --jobs: the whole trace is replayed")
-    quotas, speeds = (ByTenant.read(path) if path else None for path in (args.tenants, args.speeds))
     capacity = amounts_of("capacity", args.capacity or [])
-    cluster = cluster_from(read_trace(args.jobs, args.resource), quotas, capacity, speeds)
+    trace = read_trace(args.jobs, args.resource)
+    quotas, speeds = (path and ByTenant.read(path, trace.resource) for path in (args.tenants, args.speeds))
+    cluster = cluster_from(trace, quotas, capacity, speeds)
     settings = Settings(**given(args, Settings))
     prepare_directory(args.out)
     print(describe_assumptions(cluster, settings), end="\n\n", flush=True)
