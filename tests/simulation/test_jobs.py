@@ -78,7 +78,7 @@ def test_without_quotas_the_cluster_is_the_most_that_ran_at_once(written):
 
 
 def test_a_sheet_of_quotas_counts_only_for_the_resource_that_jobs_queue_for(written):
-    sheet = written("Team,CPU,Memory (GiB),A100\nvision,60,240,4")
+    sheet = written("Team,CPU,Memory (GiB),A100,Owner\nvision,60,240,4,platform")
     assert [ByTenant.read(sheet, resource).rows["vision"] for resource in ("gpu", "cpu")] == [[4], [60]]
 
 

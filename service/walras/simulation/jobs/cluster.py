@@ -66,7 +66,8 @@ class ByTenant:
         """A sheet of quotas often lists all resources, of which only the one that jobs queue for counts."""
         table = read_table(path, *TENANT, "workload", "name")
         tenant = table.require(*TENANT, "workload", "name")
-        kinds = {column: _KINDS.get(split_unit(column)[0], "gpu") for column in table.columns}
+        numeric = [c for c in table.columns if any(row.cells[c][:1].isdigit() for row in table.rows)]
+        kinds = {column: _KINDS.get(split_unit(column)[0], "gpu") for column in numeric}
         models = [column for column, kind in kinds.items() if kind == resource and column != tenant]
         if not models:
             raise table.error(f"no column gives {resource.upper()}s: add one for each model")
