@@ -200,3 +200,8 @@ def test_bash_completes_commands_and_tenants(walras, pool, tmp_path):
         ["bash", "-c", script], env=environment, capture_output=True, text=True, timeout=120
     )
     assert done.stdout.splitlines() == ["pause", "a b"], done.stderr
+
+
+def test_a_pool_that_nobody_enforces_fails_the_doctor(walras, file):
+    checked = walras("doctor", "-o", "json")
+    assert (checked.code, json.loads(checked.out)["findings"][0]["code"]) == (1, "not_enforced")

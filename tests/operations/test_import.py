@@ -194,3 +194,8 @@ def test_shrunk_quotas_use_all_there_is_and_each_is_within_a_step_of_its_share()
         for key, claim in claims.items():
             assert shares[key] % step == 0
             assert abs(shares[key] - total * claim / sum(claims.values())) < step
+
+
+def test_a_newcomer_to_an_imported_pool_is_not_left_without_quota_in_silence(imported, walras, write):
+    imported("slurm", "quotas.csv")
+    assert "no quota is left for new" in walras("load", "tenants", write("name\nnew")).err

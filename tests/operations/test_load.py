@@ -188,3 +188,10 @@ def test_one_tenants_series_with_its_load(load, client, pool):
     series = "Time,cpu,memory_gib,load,Value\n2026-01-05 10:00:00,1,2,30,9\n2026-01-05 10:05:00,1,2,50,9\n"
     assert "Stored 2" in load("measurements", series, "--tenant", "a").out
     assert client.run_epoch(pool)["allocations"][0]["load"] == 40
+
+
+def test_a_pool_of_loaded_nodes_can_be_exported_to_slurm(load, walras):
+    load("nodes", NODES)
+    load("tenants", "account\nx_lab\n")
+    walras("epoch")
+    assert re.search("name=x_lab .*GrpTRES=cpu=111,", walras("export", "slurm").out)

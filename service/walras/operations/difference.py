@@ -62,6 +62,15 @@ def hazards(change: Change) -> Iterator[str]:
             )
         if facts:
             yield ", and ".join(facts)
+    left_empty = [
+        name
+        for name, pair in change.entitlements.items()
+        if not pair["before"]
+        and not any(pair["after"].values())
+        and _counts_on_weight(change.after.tenants[name])
+    ]
+    if left_empty:
+        yield f"no quota is left for {listed(left_empty)}: raise the capacity, or lower others' `endowment`"
 
 
 def changed_fields(before: Json, after: Json) -> Iterator[str]:
@@ -75,6 +84,10 @@ def movement(resource: str, old: float | None, new: float | None) -> str:
     """ "4 -> 6", or only "6" where there is no change to see."""
     shown = [rounded(resource, amount) for amount in (old, new) if amount is not None]
     return " -> ".join(dict.fromkeys(shown)) or "-"
+
+
+def _counts_on_weight(tenant: Json) -> bool:
+    return tenant["weight"] > 0 and not tenant["endowment"]
 
 
 def _quotas(change: Change) -> Iterator[str]:

@@ -85,7 +85,8 @@ def describe_allocations(allocations: Sequence[Allocation], gains: Mapping[str, 
         title = f"{resource} ({'proposed' if bracket == 'proposed' else 'entitled'})"
         columns[title] = partial(_amounts, resource, bracket)
     if any(gain["verdict"] != "unknown" for gain in gains.values()):
-        columns["GAIN"] = lambda row: _tenant_gain(gains.get(row["tenant"]))
+        title = "EXPECTED GAIN" if bracket == "proposed" else "GAIN"
+        columns[title] = lambda row: _tenant_gain(gains.get(row["tenant"]))
     if any(row.get("balance") for row in allocations):
         columns["CREDIT"] = lambda row: f"{row['balance']:+.2f}"
     rows = [
