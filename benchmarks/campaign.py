@@ -20,6 +20,8 @@ from benchmarks.live.faults import FAULTS
 from benchmarks.live.fleet import Fleet, Json, call, even_resources
 from benchmarks.report import figure, heading
 from tests.support.server import wait_for
+from tests.support.workload import events
+from walras.engine.recovery import REPLAYING
 
 TENANTS, CREDIT_EPOCHS, BEAT_SECONDS = 6, 10, 0.3
 KEEPING_ALL = ("env", "WALRAS_KEEP_EPOCHS=1000000", "WALRAS_KEEP_REPORTS=1000000", *WALRAS)
@@ -125,6 +127,10 @@ def audit(live: Deployment, fleet: Fleet, callers: Callers) -> list[bool]:
     learned = dict(zip(fleet.names, live.reports_learned(fleet.pool), strict=True))
     figure("reports acknowledged", len(callers.reports))
     figure("epochs", last)
+    figure(
+        "times that a replica computed a lost memory again",
+        sum(len(events(each, REPLAYING)) for each in live.servers),
+    )
     figure("requests repeated for want of an answer", callers.repeats)
     wrong = {
         "reports lost or learned twice": sum(abs(learned[name] - sent[name]) for name in fleet.names),
@@ -148,12 +154,12 @@ def audit(live: Deployment, fleet: Fleet, callers: Callers) -> list[bool]:
 def _differences(live: Deployment, fleet: Fleet, settings: Json, stored: list[Json]) -> int:
     """Run the same epochs in a new pool, each with the reports that it learned, and compare every row."""
     twin = Fleet(fleet.http, "twin", TENANTS, settings["resources"], credit_epochs=CREDIT_EPOCHS)
-    filed, differences = live.reports_filed(fleet.pool), 0
+    differences = 0
     for epoch in stored:
         reports = [
             {"tenant": fleet.names[each["tenant_id"] - 1]}
             | {name: each[name].item() for name in ("epoch", "value", "load")}
-            for each in filed.get(epoch["epoch"], ())
+            for each in live.reports_filed(fleet.pool, epoch["epoch"])
         ]
         call(fleet.http, "POST", f"{twin.path}/feedback", {"reports": reports})
         differences += call(fleet.http, "POST", f"{twin.path}/epochs")["allocations"] != epoch["allocations"]

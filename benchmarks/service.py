@@ -13,9 +13,9 @@ from benchmarks.reference import eisenberg_gale
 from benchmarks.report import figure, heading
 from benchmarks.solver import RESOURCES, fisher_market
 from tests.support.server import Server
+from walras.engine.recovery import CHECKPOINT_EVERY
 
 TIMED_EPOCHS = 5
-LOGGED_EPOCHS = 12  # enough to hold a checkpoint of the learned state
 GROUPED = 3
 PARTS = ("epoch", "requests", "credit", "ageing")
 TOKENS = 1000  # tenants that call with a token of their own
@@ -43,8 +43,8 @@ def whole_epoch(live: Deployment, fleet: Fleet, history: int, name: str, at_most
     met = [figure("  an epoch against that solve", median(ours) / median(peer), "x", at_most=at_most)]
     if live.postgres:
         before = live.usage()
-        fleet.play(LOGGED_EPOCHS)
-        cost = live.usage().per(LOGGED_EPOCHS * len(fleet.names), since=before)
+        fleet.play(CHECKPOINT_EVERY)
+        cost = live.usage().per(CHECKPOINT_EVERY * len(fleet.names), since=before)
         met.append(
             figure("  write-ahead log for each tenant and epoch", cost.wal_bytes, "bytes", at_most=1024)
         )

@@ -5,25 +5,23 @@ import re
 import sqlite3
 import sys
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-import numpy as np
 import psutil
 import psycopg
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from tests.support.postgres import Postgres
 from tests.support.server import Server
 from walras.engine.cached_store import States
 from walras.store.database import Database
+from walras.store.filing import reports_learned_by
 from walras.store.pools import get_pool
-from walras.store.records import REPORTS
+from walras.store.records import Records
 from walras.store.reports import read_pending
-from walras.store.schema import reports
 
 ENGINES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 MIB = 2**20
@@ -86,16 +84,10 @@ class Deployment:
         with self._snapshot() as connection:
             return States(0).load(connection, get_pool(connection, pool)).counts.tolist()
 
-    def reports_filed(self, pool: str) -> dict[int, list[np.void]]:
-        """By the epoch that learned them; each tenant's in the order of their arrival."""
-        filed = defaultdict(list)
+    def reports_filed(self, pool: str, number: int) -> Records:
         with self._snapshot() as connection:
-            query = select(reports.c.epoch, reports.c.data).where(
-                reports.c.pool_id == get_pool(connection, pool).id
-            )
-            for number, blob in connection.execute(query):
-                filed[number] += list(REPORTS.unpack(blob)[1])
-        return filed
+            row = get_pool(connection, pool)
+            return reports_learned_by(connection, row, number, row.resources)
 
     @contextmanager
     def _snapshot(self) -> Iterator[Connection]:

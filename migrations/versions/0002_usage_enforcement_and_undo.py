@@ -1,4 +1,4 @@
-"""Usage, enforcement, undo, and the tables that bound and erase a tenant's reports."""
+"""Usage, enforcement, undo, the log of steps, and what bounds and erases a tenant's reports."""
 
 import numpy as np
 import sqlalchemy as sa
@@ -9,7 +9,19 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    _of_pool("usage", ["epoch"], _number("epoch"), sa.Column("data", sa.LargeBinary(), nullable=False))
+    _of_pool("usage", ["epoch"], _number("epoch"), _data())
+    _of_pool("steps", ["epoch"], _number("epoch"), _data())
+    _of_pool(
+        "working_chunks",
+        ["position"],
+        sa.Column("position", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("stamp", sa.String(length=32), nullable=False),
+        _data(),
+    )
+    if op.get_bind().dialect.name == "postgresql":
+        op.execute("ALTER TABLE working_chunks SET UNLOGGED")
+        for table in ("usage", "steps", "working_chunks"):
+            op.execute(f"ALTER TABLE {table} ALTER COLUMN data SET STORAGE EXTERNAL")
     _of_pool(
         "enforcement",
         [],
@@ -38,6 +50,10 @@ def upgrade() -> None:
 
 def _number(name: str) -> sa.Column:
     return sa.Column(name, sa.BigInteger(), autoincrement=False, nullable=False)
+
+
+def _data() -> sa.Column:
+    return sa.Column("data", sa.LargeBinary(), nullable=False)
 
 
 def _of_pool(table: str, key: list[str], *columns: sa.Column, **options: bool) -> None:

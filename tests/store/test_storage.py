@@ -7,11 +7,9 @@ from sqlalchemy import event, func, select, text, update
 
 from tests.support.service import PoolClient, amounts, linear, ok, refused, replica
 from walras.engine.cache import Cache
-from walras.engine.cached_store import States
 from walras.engine.pool_arrays import Models
-from walras.epoch import State
 from walras.errors import WalrasError
-from walras.store import epochs, erasure, records, retention, schema, states
+from walras.store import epochs, erasure, records, retention, schema
 from walras.store.pools import get_pool
 from walras.store.tenants import get_tenant
 
@@ -25,39 +23,6 @@ def http(database_url):
 def count(store, table):
     with store.read() as connection:
         return connection.scalar(select(func.count()).select_from(table))
-
-
-def test_states_read_back_exactly_and_only_changes_are_written(http, monkeypatch):
-    monkeypatch.setattr(states, "CHUNK", 1024)
-    monkeypatch.setattr(states, "LONGEST_CHAIN", 3)
-    store, name, rng = http.service.store, PoolClient.create(http).name, np.random.default_rng(0)
-    arrays = {
-        "large": rng.normal(size=(400, 3)),
-        "transposed": rng.normal(size=(3, 5)).T.astype(np.float32),
-        "empty": np.zeros((0, 4)),
-        "scalar": np.array(np.nan),
-        "mask": rng.random(77) < 0.5,
-    }
-    stored, follower, written = states.StoredState(), States(1 << 20), []
-    changes = [{}, {"mask": ~arrays["mask"]}, {}, {}, {"large": np.arange(3)}, {"large": np.arange(900)}]
-    for turn, change in enumerate(changes):
-        successor = states.successor_of(
-            stored, State(1, {"k": (1, 2)}, arrays | change), np.arange(2), np.ones(2, int)
-        )
-        written.append(successor.stored.chain[-1].size)
-        with store.write() as connection:
-            pool = get_pool(connection, name)
-            states.write_state(connection, pool, successor)
-        with store.read() as connection:
-            stored = States(0).load(connection, pool)
-            if turn != 1:
-                np.testing.assert_equal(asdict(follower.load(connection, pool)), asdict(stored))
-        np.testing.assert_equal(asdict(stored), asdict(successor.stored))
-        np.testing.assert_equal(stored.state.arrays, arrays | change)
-        assert stored.state.arrays["transposed"].dtype == np.float32
-        assert len(stored.chain) == [1, 2, 3, 1, 1, 1][turn]
-    assert written[1] < written[0] / 10
-    assert stored.observations(np.array([1, 7])).tolist() == [6, 0]
 
 
 def test_a_refreshed_model_equals_one_loaded_afresh(http):

@@ -22,12 +22,12 @@ class States:
             return StoredState()
         stored = self._cache.get(pool.id)
         if stored is None or stored.stamp != stamp:
-            stored = read_state(connection, pool, stored or StoredState())
+            stored = read_state(connection, pool)
             self.remember(pool, stored)
         return stored
 
     def remember(self, pool: PoolRow, stored: StoredState) -> None:
-        self._cache.put(pool.id, stored, stored.buffer.nbytes + 512 * len(stored.layout))
+        self._cache.put(pool.id, stored, sum(array.nbytes + 256 for array in stored.state.arrays.values()))
 
     def forget(self, pool_id: int) -> None:
         self._cache.drop(pool_id)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from walras.engine.cached_store import Store
 from walras.engine.plans import Change, plan_change
 from walras.engine.pool_arrays import Model, model_of
+from walras.engine.recovery import recover
 from walras.engine.rules import check_demand
 from walras.engine.runs import Computed, compute, read_inputs
 from walras.store.epochs import Allocations, get_epoch, read_allocations
@@ -35,6 +36,9 @@ def dry_run(
         before = (
             read_allocations(connection, pool, get_epoch(connection, pool)) if pool.latest_epoch else None
         )
+    if inputs.stored.is_behind:
+        recover(store, pool, inputs.stored)
+        return dry_run(store, name, build)
     return compute(inputs), before
 
 

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from walras.arrays import Ints
 from walras.engine.cached_store import Store
 from walras.engine.pool_arrays import Model
+from walras.engine.recovery import inputs_of, is_checkpoint_due, recover
 from walras.engine.samples import with_usage
 from walras.epoch import Epoch, Reports, State, needs_history, step
 from walras.store import epochs, filing, reports, timers
@@ -17,7 +18,7 @@ from walras.store.epochs import Allocations, EpochRow
 from walras.store.pools import PoolRow, find_pool, get_pool, update_pool
 from walras.store.retention import prune
 from walras.store.schema import Json
-from walras.store.states import StoredState, successor_of, write_state
+from walras.store.states import StoredState, encode_state, write_state
 from walras.store.tenants import tenant_ids
 from walras.store.timers import Tick
 
@@ -93,8 +94,15 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             if key and (earlier := epochs.epoch_with_key(connection, pool, key)):
                 return Published(pool, earlier, None)
             inputs = read_inputs(store, connection, store.model(connection, pool))
+        if inputs.stored.is_behind:
+            recover(store, pool, inputs.stored)
+            continue
         result = compute(inputs)
-        successor = successor_of(inputs.stored, result.state, inputs.model.tenants.ids, result.counts)
+        ids = inputs.model.tenants.ids
+        # A step that was given earlier reports again could not be replayed.
+        is_checkpoint = inputs.history is not None or is_checkpoint_due(store, inputs.stored, ids)
+        stored = inputs.stored.followed_by(result.state, ids, result.counts, is_checkpoint)
+        encoded = encode_state(stored, inputs_of(inputs.model))
         blocks = epochs.blocks_of(result.allocations)
         filed = filing.rows_of(inputs.pending.records, pool.resources)
 
@@ -121,15 +129,15 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             epochs.insert_epoch(connection, pool, epoch, blocks, key)
             reports.remove_pending(connection, inputs.pending)
             filing.file_reports(connection, pool, epoch.number, filed)
-            for tenant_id in _due_for_trimming(successor.stored, result.counts):
+            for tenant_id in _due_for_trimming(stored, result.counts):
                 filing.trim_reports(connection, pool, tenant_id)
-            write_state(connection, pool, successor)
+            write_state(connection, pool, encoded)
             prune(connection, now, epoch.number, store.retention)
             update_pool(connection, pool, latest_epoch=epoch.number, published_at=epoch.created_at)
             if tick:
                 timers.mark_served(connection, now)
         after = now._replace(latest_epoch=epoch.number, published_at=epoch.created_at)
-        store.states.remember(pool, successor.stored)
+        store.states.remember(pool, stored)
         store.lookups.remember(pool, after, result.allocations)
         return Published(after, epoch, result.allocations)
 

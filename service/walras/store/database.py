@@ -25,7 +25,13 @@ PATIENCE = 30  # seconds to wait for a lock or a free connection
 READ_ONLY = "the database is read-only: it may be full, or a standby"
 _RESERVED_CONNECTIONS = 5
 _RUN_BYTES, _RUN_ROWS = 4 << 20, 500
-_FAILURES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_FAILURES = (
+    exc.OperationalError,
+    exc.InterfaceError,
+    exc.InternalError,
+    exc.NotSupportedError,
+    exc.TimeoutError,
+)
 
 
 class Database:
@@ -243,6 +249,9 @@ def _refusing_failures() -> Iterator[None]:
         if getattr(cause, "sqlite_errorname", "").startswith("SQLITE_IOERR"):
             detail = "the database's file cannot be read or written: its disk may be full or failing"
             raise Refusal(Code.DATABASE_UNAVAILABLE, detail) from cause
-        if getattr(cause, "sqlstate", "") == "25006":
+        if getattr(cause, "sqlstate", "") in (
+            "25006",
+            "0A000",
+        ):  # the second: a standby has no unlogged tables
             raise Refusal(Code.DATABASE_UNAVAILABLE, READ_ONLY) from cause
         raise Refusal(Code.DATABASE_UNAVAILABLE, "the database is not available; try again") from cause

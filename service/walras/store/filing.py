@@ -69,6 +69,15 @@ def trim_reports(connection: Connection, pool: PoolRow, tenant_id: int) -> None:
         room -= size
 
 
+def reports_learned_by(
+    connection: Connection, pool: PoolRow, number: int, resources: tuple[str, ...]
+) -> Records:
+    """Each tenant's in the order of their arrival."""
+    query = select(reports.c.data).where(reports.c.pool_id == pool.id, reports.c.epoch == number)
+    blobs = connection.scalars(query.order_by(reports.c.bucket))
+    return joined([inbox.decoded(blob, resources) for blob in blobs], report_type(len(resources)))
+
+
 def read_reports(
     connection: Connection,
     pool: PoolRow,

@@ -64,7 +64,14 @@ def sweep(database: Database, turn: int, retention: Retention, now: float) -> No
 
 def purge_pool(database: Database, pool_id: int) -> None:
     """Erase a deleted pool's rows, letting other writers in between."""
-    large = schema.epoch_blocks, schema.reports, schema.inbox, schema.measurement_ids, schema.tenants
+    large = (
+        schema.epoch_blocks,
+        schema.reports,
+        schema.inbox,
+        schema.measurement_ids,
+        schema.steps,
+        schema.tenants,
+    )
     for table in large:
         delete_gradually(database, table, pool_id)
     with database.write() as connection:

@@ -1,4 +1,4 @@
-"""The schema. Times are seconds since 1970; a `data` column is in a format of `records` or `states`."""
+"""The schema. Times are seconds since 1970; a `data` column is in a format of `records` or `archives`."""
 
 from typing import Any
 
@@ -102,11 +102,31 @@ states = Table(
     Column("manifest", JSON, nullable=False),
 )
 
+# The learner's memory at the last checkpoint.
 state_chunks = Table(
     "state_chunks",
     metadata,
     _pool_id(),
     Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# The learner's memory now. PostgreSQL does not log this table, and empties it after a crash.
+working_chunks = Table(
+    "working_chunks",
+    metadata,
+    _pool_id(),
+    Column("position", Integer, primary_key=True, autoincrement=False),
+    Column("stamp", String(32), nullable=False),  # of the state that it belongs to
+    Column("data", LargeBinary, nullable=False),
+)
+
+# From the last checkpoint on: each step's inputs, and the rest of the state that it gave.
+steps = Table(
+    "steps",
+    metadata,
+    _pool_id(),
+    Column("epoch", BigInteger, primary_key=True, autoincrement=False),
     Column("data", LargeBinary, nullable=False),
 )
 

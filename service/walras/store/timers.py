@@ -39,12 +39,12 @@ _DUE = (
     .limit(bindparam("most"))
 )
 _LEASE = update(pools).where(pools.c.id.in_(bindparam("pools"))).values(leased_until=_NOW + _SECONDS)
-_NEXT_BEAT = pools.c.due_at + pools.c.period
-_ON_THE_BEAT = (_NEXT_BEAT - _NOW).between(0, pools.c.period + 1)
+_NEXT_BEAT = pools.c.due_at + _SECONDS
+_ON_THE_BEAT = (_NEXT_BEAT - _NOW).between(0, _SECONDS + 1)
 _SERVED = (
     update(pools)
     .where(pools.c.id == bindparam("pool"))
-    .values(due_at=case((_ON_THE_BEAT, _NEXT_BEAT), else_=_NOW + pools.c.period), leased_until=0.0)
+    .values(due_at=case((_ON_THE_BEAT, _NEXT_BEAT), else_=_NOW + _SECONDS), leased_until=0.0)
 )
 
 
@@ -71,4 +71,4 @@ def lease(connection: Connection, ticks: Collection[Tick], seconds: float) -> No
 
 def mark_served(connection: Connection, pool: PoolRow) -> None:
     """Next due on the beat; but epochs that were missed, in an outage or under load, are not made up for."""
-    connection.execute(_SERVED, {"pool": pool.id})
+    connection.execute(_SERVED, {"pool": pool.id, "seconds": float(pool.config["epoch_seconds"])})
