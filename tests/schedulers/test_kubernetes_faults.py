@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+import yaml
 
 from tests.support.kubernetes import StandIn, Status, write_kubeconfig
 from tests.support.kueue import FLAVORS, GPU, RESOURCES, cluster_queue, group, kueue_object, quotas
@@ -75,6 +76,13 @@ def test_demand_for_a_resource_that_kueue_does_not_know_is_kept(pool, cluster, w
     pool.client.set_demand(pool.name, "a", {"seats": 2, "cpu": 5})
     walras(*SYNC)
     assert pool.demands()["a"] == dict.fromkeys(RESOURCES, 0) | {"seats": 2}
+
+
+def test_a_queue_from_an_export_is_not_said_to_be_restored(pool, cluster, walras):
+    for queue in yaml.safe_load_all(pool.client.export(pool.name, "kueue")):
+        cluster.put("clusterqueues", queue)
+    output = walras(*SYNC, "--restore", status=1)
+    assert "kept no record" in output and "as it was found" not in output and not cluster.writes
 
 
 def test_a_cluster_without_kueue(pool, cluster, walras):

@@ -132,7 +132,7 @@ class ControlPlane:
             with suppress(httpx.TransportError):
                 return condition()
 
-        return wait_for(holds, what, seconds=180)
+        return wait_for(holds, what, seconds=90)
 
     def _make_certificate(self):
         """One self-signed certificate serves all. Kueue keeps it, since it has the names that it expects."""
@@ -171,7 +171,8 @@ class ControlPlane:
         self.wait(lambda: self.http.get("/readyz").is_success, "the API server")
 
     def _start_kueue(self):
-        port = free_port()
+        port, metrics_port = free_port(), free_port()
+        self.kueue_metrics_url = f"https://127.0.0.1:{metrics_port}/metrics"
         encoded = [base64.b64encode(path.read_bytes()).decode() for path in (self.certificate, self._key)]
         self._install_kueue(lambda path: {"url": f"https://127.0.0.1:{port}{path}", "caBundle": encoded[0]})
         self.create({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": "kueue-system"}})
@@ -188,7 +189,7 @@ class ControlPlane:
             "kind": "Configuration",
             "namespace": "kueue-system",
             "health": {"healthProbeBindAddress": "0"},
-            "metrics": {"bindAddress": "0"},
+            "metrics": {"bindAddress": f"127.0.0.1:{metrics_port}"},
             "webhook": {"host": "127.0.0.1", "port": port, "certDir": str(self.directory)},
             "leaderElection": {"leaderElect": False},
             "clientConnection": {"qps": 500, "burst": 1000},

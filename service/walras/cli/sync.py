@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from walras.cli.connection import connect
+from walras.cli.connection import add_cluster_options, connect
 from walras.cli.following import add_following_options, run_passes, seconds
 from walras.errors import InputError
 from walras.schedulers.interface import Scheduler
@@ -50,12 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 help="requeue borrowers' youngest jobs when a job within its own guarantee lacks nodes",
             )
         else:
-            command.add_argument(
-                "--kubeconfig",
-                metavar="FILE",
-                help="default: $KUBECONFIG, ~/.kube/config, or the pod's service account",
-            )
-            command.add_argument("--context", help="the kubeconfig's context (default: its current one)")
+            add_cluster_options(command)
 
 
 def _add_common_options(parser: argparse.ArgumentParser) -> None:

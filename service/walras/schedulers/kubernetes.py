@@ -11,7 +11,12 @@ from collections.abc import Collection, Iterable, Iterator
 from walras.schedulers.errors import Refused
 from walras.schedulers.exports import resource_quotas as export
 from walras.schedulers.exports.layout import Json, Layout, Limits
-from walras.schedulers.exports.manifests import annotations_of, epoch_mark, found_mark, marked_keys
+from walras.schedulers.exports.manifests import (
+    annotations_of,
+    epoch_annotation,
+    found_annotation,
+    managed_keys,
+)
 from walras.schedulers.interface import Finding, Present, Scheduler, Usage
 from walras.schedulers.kubernetes_api import Cluster
 from walras.schedulers.other_quotas import binding_quotas, covers_all_pods, lowest, section, spellings
@@ -61,10 +66,10 @@ class ResourceQuotas(Scheduler[Layout]):
             for namespace in layout.tenants
         }
         for namespace, quota in self._own.items():
-            if (managed := marked_keys(pool, quota)) or namespace in present:
+            if (managed := managed_keys(pool, quota)) or namespace in present:
                 limits = lowest([section(quota, "spec")], managed.union(keys))
                 present[namespace] = Present(
-                    limits, managed, stamp=annotations_of(quota).get(epoch_mark(pool))
+                    limits, managed, stamp=annotations_of(quota).get(epoch_annotation(pool))
                 )
         return present
 
@@ -73,7 +78,7 @@ class ResourceQuotas(Scheduler[Layout]):
         if retire:
             del manifest["metadata"]["annotations"]
         else:
-            manifest["metadata"]["annotations"][epoch_mark(layout.pool["name"])] = layout.stamp
+            manifest["metadata"]["annotations"][epoch_annotation(layout.pool["name"])] = layout.stamp
         self._cluster.apply(_path(manifest), manifest)
 
     def lagging(self, layout: Layout, names: Collection[str]) -> dict[str, Limits]:
@@ -149,7 +154,7 @@ class ResourceQuotas(Scheduler[Layout]):
     def _patch(self, pool: str, quota: Json, hard: Json, found: str | None) -> None:
         metadata = {
             "resourceVersion": quota["metadata"]["resourceVersion"],
-            "annotations": {found_mark(pool): found},
+            "annotations": {found_annotation(pool): found},
         }
         self._cluster.merge(_path(quota), {"metadata": metadata, "spec": {"hard": hard}})
 
@@ -165,11 +170,11 @@ class ResourceQuotas(Scheduler[Layout]):
 
 def _found(pool: str, quota: Json) -> dict[str, str]:
     try:
-        return dict(json.loads(annotations_of(quota).get(found_mark(pool), "{}")).items())
+        return dict(json.loads(annotations_of(quota).get(found_annotation(pool), "{}")).items())
     except (ValueError, AttributeError):
         name = quota["metadata"]["name"]
         raise Refused(
-            f"the annotation {found_mark(pool)} of ResourceQuota {name} is damaged: delete it"
+            f"the annotation {found_annotation(pool)} of ResourceQuota {name} is damaged: delete it"
         ) from None
 
 

@@ -1,6 +1,5 @@
 """`walras sync --restore`: give the scheduler back as it was found, whether or not the service is there."""
 
-from contextlib import suppress
 from typing import Any
 
 from walras.client import Client, ClientError
@@ -31,6 +30,5 @@ def leave(client: Client, scheduler: Scheduler[Any], journal: Journal, reports: 
         journal.event(
             f"{scheduler.name} is as it was found" if count else f"pool {reports.pool} has nothing to undo"
         )
-        with suppress(ClientError):
-            reports.enforcement("restored", 0, [], {})
+        reports.enforcement("restored", 0, [], {})
     return 0

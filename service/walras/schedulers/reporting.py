@@ -1,12 +1,11 @@
-"""What `walras sync` tells the service besides demand. A refusal here never stops the quotas."""
+"""What `walras sync` tells the service besides demand. A failure here never stops the quotas."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
-from walras.client import ApiError, Client
-from walras.client.calls import MAX_BATCH, transport_of
+from walras.client import Client, ClientError
+from walras.client.calls import transport_of
 from walras.client.transport import pool_path
 from walras.schedulers.interface import Finding
 from walras.schedulers.running import Journal
@@ -27,9 +26,8 @@ class Reports:
     dry_run: bool
 
     def usage(self, by_tenant: Mapping[str, Mapping[str, float]]) -> None:
-        remaining = ((tenant, amounts) for tenant, amounts in by_tenant.items() if amounts)
-        while batch := dict(islice(remaining, MAX_BATCH)):
-            self._put("usage", {"usage": batch})
+        if known := {tenant: amounts for tenant, amounts in by_tenant.items() if amounts}:
+            self._tell("usage", lambda: self.client.set_usage(self.pool, known))
 
     def enforcement(
         self, state: State, epoch: int, findings: list[Finding], names: Mapping[str, str]
@@ -51,13 +49,12 @@ class Reports:
             "state": state,
             "interval": self.interval,
         }
-        self._put("enforcement", report | {"findings": listed})
+        path, body = pool_path(self.pool, "enforcement"), report | {"findings": listed}
+        self._tell("enforcement", lambda: transport_of(self.client).send("PUT", path, body))
 
-    def _put(self, route: str, body: object) -> None:
-        if self.dry_run:
-            return
+    def _tell(self, subject: str, send: Callable[[], object]) -> None:
         try:
-            transport_of(self.client).send("PUT", pool_path(self.pool, route), body)
-        except ApiError as error:
-            if error.status != 404:  # Deleted meanwhile, or a service that is older than this command.
-                self.journal.warning(f"the service was not told of the {route}: {error}")
+            if not self.dry_run:
+                send()
+        except ClientError as error:
+            self.journal.warning(f"the service was not told of the {subject}: {error}")

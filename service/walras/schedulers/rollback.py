@@ -1,13 +1,12 @@
 """Notice that the service's database has gone back in time, by the epochs of the present limits."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from walras.client import ApiError, Client
 from walras.client.calls import transport_of
 from walras.client.transport import decode, pool_path
 from walras.schedulers.exports.layout import Layout
-from walras.schedulers.interface import Finding, Present
+from walras.schedulers.interface import Finding, Present, some_of
 
 _CAUSE = "the service's database has gone back in time"
 
@@ -18,7 +17,7 @@ class _Stamp(NamedTuple):
 
 
 def rollback_finding(
-    client: Client, layout: Layout, present: dict[str, Present], title: Callable[[str], str]
+    client: Client, layout: Layout, present: dict[str, Present], noun: str
 ) -> Finding | None:
     """Why no limit may change now: the epoch is older than the limits, or it lacks tenants that were lost."""
     stamps = {name: stamp for name, each in present.items() if (stamp := _parse(each.stamp))}
@@ -30,8 +29,7 @@ def rollback_finding(
     if forgotten := sorted(name for name, stamp in unknown.items() if stamp in lost):
         return Finding(
             "database_went_back",
-            f"{_CAUSE}, and has no tenant for {', '.join(map(title, forgotten))}, "
-            "so all limits stay as they are",
+            f"{_CAUSE}, and has no tenant for {noun} {some_of(forgotten)}, so all limits stay as they are",
             "add the tenants again with `walras apply`, or run `walras sync` once with --accept-rollback",
         )
     if layout.epoch["created_at"] < newest.created_at and _is_lost(client, layout, newest):

@@ -15,7 +15,7 @@ from walras.schedulers.rollback import rollback_finding
 from walras.schedulers.running import Journal
 
 _COST_OF_MARKET_LENDING = (
-    "with `lending: market` each quota is a hard cap, and an idle tenant's is 0, so a new job waits for a "
+    "with `lending: market` each quota is a hard cap that follows demand, so a job beyond it waits for a "
     "pass and an epoch even in an empty cluster: `lending: scheduler` lets it start at once"
 )
 
@@ -59,7 +59,9 @@ class Sync(Generic[L]):
             if self.set_demand:
                 self._send_demands(layout)
         except (Refused, ApiError) as error:
-            self.journal.failure(f"demand was not set (--no-demand does not try): {error}")
+            message = f"demand was not set (--no-demand does not try): {error}"
+            self.journal.failure(message)
+            self._findings.append(Finding("no_demand", message, "", blocking=False))
         try:
             held = self.scheduler.usage(layout)
         except Refused as error:
@@ -85,16 +87,11 @@ class Sync(Generic[L]):
             self._note(Finding("epoch_outdated", str(error), ""))
             return "held"
         present = self.scheduler.read(layout)
-        if layout.pool.get("observe"):
+        if layout.pool.get("observe") and not self.dry_run:
             self._observe(layout, quotas, present)
             self.journal.state(f"epoch {number}: pool {self.pool} is observing, so nothing is written")
             return "observing"
-        at_stake = {
-            name: each for name, each in present.items() if self.zero_deleted or name in layout.tenants
-        }
-        if not self.accept_rollback and (
-            finding := rollback_finding(self.client, layout, at_stake, self._title)
-        ):
+        if finding := self._rollback(layout, present):
             self._note(finding)
             return "held"
         changed = self._write(layout, quotas, present)
@@ -104,6 +101,16 @@ class Sync(Generic[L]):
         else:
             self.journal.state(f"epoch {number} is {'' if complete else 'only partly '}enforced")
         return "enforced" if complete else "partial"
+
+    def _rollback(self, layout: L, present: dict[str, Present]) -> Finding | None:
+        if self.accept_rollback:
+            return None
+        written = (
+            present
+            if self.zero_deleted
+            else {name: present[name] for name in present.keys() & layout.tenants}
+        )
+        return rollback_finding(self.client, layout, written, self.scheduler.noun)
 
     def _write(self, layout: L, quotas: dict[str, Limits], present: dict[str, Present]) -> int:
         for tenant, name in layout.names.items():
@@ -167,6 +174,3 @@ class Sync(Generic[L]):
     def _say(self, text: str) -> None:
         # A dry run that follows would repeat itself at every pass.
         (self.journal.state if self.dry_run else self.journal.event)(text)
-
-    def _title(self, name: str) -> str:
-        return f"{self.scheduler.noun} {name}"

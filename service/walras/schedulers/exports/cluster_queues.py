@@ -18,7 +18,12 @@ from walras.schedulers.exports.layout import (
     tenant_names,
     unexported_keys,
 )
-from walras.schedulers.exports.manifests import mark, requested_name, unit_of_requested, yaml_stream
+from walras.schedulers.exports.manifests import (
+    quotas_annotation,
+    requested_name,
+    unit_of_requested,
+    yaml_stream,
+)
 from walras.schedulers.exports.mapping import OBJECT_NAME
 
 API_VERSION = "kueue.x-k8s.io/v1beta2"
@@ -104,7 +109,7 @@ def manifest(layout: QueueLayout, name: str, limits: Limits) -> dict[str, Any]:
         }
 
     queue = bare_queue(layout, name)
-    queue["metadata"]["annotations"] = {mark(layout.pool["name"]): ",".join(limits)}
+    queue["metadata"]["annotations"] = {quotas_annotation(layout.pool["name"]): ",".join(limits)}
     queue["spec"] = {
         **({"cohortName": layout.cohort} if layout.cohort else {}),
         **queue["spec"],

@@ -44,17 +44,17 @@ def unit_of_requested(name: str) -> Unit:
     return WHOLE if "/" in name else BYTE
 
 
-def mark(pool: str) -> str:
+def quotas_annotation(pool: str) -> str:
     """The annotation that lists which of an object's quotas a pool manages."""
     return f"{pool}.walras/quotas"
 
 
-def epoch_mark(pool: str) -> str:
+def epoch_annotation(pool: str) -> str:
     """The annotation that names the epoch of the last write."""
     return f"{pool}.walras/epoch"
 
 
-def found_mark(pool: str) -> str:
+def found_annotation(pool: str) -> str:
     """The annotation that holds what an object was before the pool changed it."""
     return f"{pool}.walras/found"
 
@@ -63,5 +63,5 @@ def annotations_of(manifest: Json) -> dict[str, str]:
     return manifest["metadata"].get("annotations") or {}
 
 
-def marked_keys(pool: str, manifest: Json) -> frozenset[str]:
-    return frozenset(filter(None, annotations_of(manifest).get(mark(pool), "").split(",")))
+def managed_keys(pool: str, manifest: Json) -> frozenset[str]:
+    return frozenset(filter(None, annotations_of(manifest).get(quotas_annotation(pool), "").split(",")))

@@ -12,7 +12,12 @@ from walras.schedulers.exports.layout import (
     resource_keys,
     tenant_names,
 )
-from walras.schedulers.exports.manifests import mark, requested_name, unit_of_requested, yaml_stream
+from walras.schedulers.exports.manifests import (
+    quotas_annotation,
+    requested_name,
+    unit_of_requested,
+    yaml_stream,
+)
 
 POOL_LABEL = "walras/pool"
 _DEVICE_CLASS = ".deviceclass.resource.k8s.io/devices"
@@ -51,7 +56,7 @@ def manifest(pool: str, namespace: str, limits: Limits) -> dict[str, Any]:
             "name": quota_name(pool),
             "namespace": namespace,
             "labels": {"app.kubernetes.io/managed-by": "walras", POOL_LABEL: pool},
-            "annotations": {mark(pool): ",".join(limits)},
+            "annotations": {quotas_annotation(pool): ",".join(limits)},
         },
         "spec": {"hard": {key: unit_of(key).format(count) for key, count in limits.items()}},
     }

@@ -4,7 +4,13 @@ from copy import deepcopy
 
 from walras.schedulers.exports.cluster_queues import RECLAIM, ResourceGroup, split_key, unit_of
 from walras.schedulers.exports.layout import Json, Limits
-from walras.schedulers.exports.manifests import annotations_of, epoch_mark, found_mark, mark, marked_keys
+from walras.schedulers.exports.manifests import (
+    annotations_of,
+    epoch_annotation,
+    found_annotation,
+    managed_keys,
+    quotas_annotation,
+)
 from walras.schedulers.kueue.originals import (
     BORROWING,
     COHORT,
@@ -15,7 +21,7 @@ from walras.schedulers.kueue.originals import (
     Settings,
     describe,
     differences,
-    former_mark,
+    former_annotation,
     put_settings,
     settings_of,
 )
@@ -26,7 +32,7 @@ from walras.schedulers.kueue.spreading import SpreadLayout
 def merged(layout: SpreadLayout, queue: Json, limits: Limits, retire: bool = False) -> Object:
     """The queue as it should be. One that was never stored is noted as created by the pool."""
     pool, name = layout.pool["name"], queue["metadata"]["name"]
-    spec, managed = deepcopy(queue["spec"]), marked_keys(pool, queue)
+    spec, managed = deepcopy(queue["spec"]), managed_keys(pool, queue)
     originals, present = Originals.read(pool, queue), settings_of(spec)
     own = originals.own(present)
     if retire:
@@ -46,10 +52,10 @@ def merged(layout: SpreadLayout, queue: Json, limits: Limits, retire: bool = Fal
     changed = [*differences(own, written), *((QUOTA, key) for key in limits)]
     created = originals.created or "resourceVersion" not in queue["metadata"]
     record = Originals(created, {each: (own.get(each), written.get(each)) for each in changed})
-    marks = {found_mark(pool): record.annotation()}
+    ours = {found_annotation(pool): record.annotation()}
     if not retire:
-        marks |= {mark(pool): ",".join(limits), epoch_mark(pool): layout.stamp}
-    return _replaced(pool, queue, spec, marks)
+        ours |= {quotas_annotation(pool): ",".join(limits), epoch_annotation(pool): layout.stamp}
+    return _replaced(pool, queue, spec, ours)
 
 
 def restored(pool: str, queue: Json) -> Object | None:
@@ -123,7 +129,9 @@ def _quantities(field: str, counts: Limits) -> Settings:
     return {(field, key): unit_of(key).format(count) for key, count in counts.items()}
 
 
-def _replaced(pool: str, queue: Json, spec: Object, marks: dict[str, str]) -> Object:
-    ours = {mark(pool), epoch_mark(pool), found_mark(pool), former_mark(pool)}
-    annotations = {key: text for key, text in annotations_of(queue).items() if key not in ours} | marks
+def _replaced(pool: str, queue: Json, spec: Object, ours: dict[str, str]) -> Object:
+    names = {
+        each(pool) for each in (quotas_annotation, epoch_annotation, found_annotation, former_annotation)
+    }
+    annotations = {name: text for name, text in annotations_of(queue).items() if name not in names} | ours
     return {**queue, "metadata": {**queue["metadata"], "annotations": annotations}, "spec": spec}

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from walras.formats.quantity import parse_quantity
 from walras.schedulers.exports.cluster_queues import split_key
 from walras.schedulers.exports.layout import Json
-from walras.schedulers.exports.manifests import marked_keys
+from walras.schedulers.exports.manifests import managed_keys
 from walras.schedulers.interface import Finding
 from walras.schedulers.kueue.resource_groups import entries, flavor_names, groups_of
 from walras.schedulers.kueue.spreading import SpreadLayout
@@ -42,7 +42,7 @@ def obstacles(layout: SpreadLayout, queue: Json) -> Iterator[Finding]:
         )
         cure = "remove `flavorFungibility.whenCanBorrow`, or the order of flavors gains little"
         yield Finding("order_ignored", message, cure, name, blocking=False)
-    yield from _leaks(layout, name, spec, marked_keys(layout.pool["name"], queue))
+    yield from _leaks(layout, name, spec, managed_keys(layout.pool["name"], queue))
 
 
 def _leaks(layout: SpreadLayout, name: str, spec: Json, managed: frozenset[str]) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from typing import Any
 from walras.formats.quantity import parse_quantity
 from walras.schedulers.errors import Refused
 from walras.schedulers.exports.layout import Json, rearranged
-from walras.schedulers.exports.manifests import annotations_of, found_mark
+from walras.schedulers.exports.manifests import annotations_of, found_annotation
 from walras.schedulers.kueue.resource_groups import Object, entries, flavor_names, groups_of, reorder
 
 QUOTA, BORROWING, LENDING = "nominalQuota", "borrowingLimit", "lendingLimit"
@@ -75,10 +75,10 @@ class Originals:
     @classmethod
     def read(cls, pool: str, queue: Json) -> "Originals":
         annotations = annotations_of(queue)
-        name = found_mark(pool) if found_mark(pool) in annotations else former_mark(pool)
+        name = found_annotation(pool) if found_annotation(pool) in annotations else former_annotation(pool)
         try:
             stored = json.loads(annotations.get(name, "{}"))
-            if name == former_mark(pool):
+            if name == former_annotation(pool):
                 stored = {"settings": {f"{key} {LENDING}": pair for key, pair in stored.items()}}
             changed = {
                 _setting(label): (own, written) for label, (own, written) in stored["settings"].items()
@@ -101,7 +101,7 @@ class Originals:
         return own
 
 
-def former_mark(pool: str) -> str:
+def former_annotation(pool: str) -> str:
     """Where the first release kept the lending limits that it had lowered."""
     return f"{pool}.walras/lending-limits"
 

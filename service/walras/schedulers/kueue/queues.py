@@ -11,7 +11,12 @@ from walras.schedulers.errors import Absent, Refused
 from walras.schedulers.exports import cluster_queues as export
 from walras.schedulers.exports.cluster_queues import join_key, split_key
 from walras.schedulers.exports.layout import Json, Limits
-from walras.schedulers.exports.manifests import annotations_of, epoch_mark, found_mark, marked_keys
+from walras.schedulers.exports.manifests import (
+    annotations_of,
+    epoch_annotation,
+    found_annotation,
+    managed_keys,
+)
 from walras.schedulers.exports.resource_quotas import quota_key
 from walras.schedulers.interface import Backlog, Finding, Present, Request, Scheduler, Usage
 from walras.schedulers.kubernetes_api import Cluster, despite_conflicts
@@ -76,7 +81,7 @@ class ClusterQueues(Scheduler[SpreadLayout]):
         return {
             name: _present(layout, queue)
             for name, queue in self._queues.items()
-            if name in layout.namespaces or marked_keys(pool, queue)
+            if name in layout.namespaces or managed_keys(pool, queue)
         }
 
     def write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool = False) -> str:
@@ -100,7 +105,7 @@ class ClusterQueues(Scheduler[SpreadLayout]):
     def restore(self, pool: Json) -> Iterator[str]:
         for queue in list(self._all("clusterqueues")):
             name = queue["metadata"]["name"]
-            if found_mark(pool["name"]) in annotations_of(queue) or marked_keys(pool["name"], queue):
+            if found_annotation(pool["name"]) in annotations_of(queue) or managed_keys(pool["name"], queue):
                 try:
                     yield f"queue {name}: {despite_conflicts(partial(self._restore, pool['name'], name))}"
                 except Refused as error:
@@ -121,12 +126,15 @@ class ClusterQueues(Scheduler[SpreadLayout]):
 
     def _restore(self, pool: str, name: str) -> str:
         queue = self._cluster.get(f"{_QUEUES}/{name}")
+        if found_annotation(pool) not in annotations_of(queue):
+            raise Refused(
+                "an export or an earlier release wrote it, and kept no record of what it was: set the pool's "
+                "`observe` to false, run `walras sync kueue` once, and restore again to get the entitlements"
+            )
         if (wanted := restored(pool, queue)) is None:
             self._cluster.delete(f"{_QUEUES}/{name}")
             return "deleted, since the pool had created it"
         self._cluster.merge(f"{_QUEUES}/{name}", merge_patch(queue, wanted))
-        if found_mark(pool) not in annotations_of(queue):
-            return "no longer managed, and its quotas stay: it holds no record of earlier ones"
         return ", ".join(changes(queue, wanted, quotas=True)) or "no longer managed"
 
     def _tenants_queues(self, names: Iterable[str]) -> list[Json]:
@@ -160,7 +168,7 @@ def _in_status(layout: SpreadLayout, queue: Json) -> Iterator[Request]:
 
 def _present(layout: SpreadLayout, queue: Json) -> Present:
     pool, annotations = layout.pool["name"], annotations_of(queue)
-    managed = marked_keys(pool, queue)
+    managed = managed_keys(pool, queue)
     keys = managed.union(layout.resources)
     limits = {
         key: export.unit_of(key).parse(entry["nominalQuota"])
@@ -168,9 +176,13 @@ def _present(layout: SpreadLayout, queue: Json) -> Present:
         if key in keys
     }
     is_right = False
-    if queue["metadata"]["name"] in layout.rows and limits.keys() == keys and found_mark(pool) in annotations:
+    if (
+        queue["metadata"]["name"] in layout.rows
+        and limits.keys() == keys
+        and found_annotation(pool) in annotations
+    ):
         with suppress(Refused):  # Its write says so.
             is_right = not changes(
                 queue, merged(layout, queue, {key: limits[key] for key in layout.resources})
             )
-    return Present(limits, managed, not is_right, annotations.get(epoch_mark(pool)))
+    return Present(limits, managed, not is_right, annotations.get(epoch_annotation(pool)))

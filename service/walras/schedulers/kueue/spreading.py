@@ -101,11 +101,9 @@ def fitted(layout: QueueLayout, queues: Collection[Json]) -> SpreadLayout:
             moved = [each for each in plain.resources if own or each in covered]
             joined = ResourceGroup(moved + host.resources, own + host.flavors)
             rest = replace(plain, resources=[each for each in plain.resources if each not in moved])
-            groups = (
-                [each for each in groups if each not in (host, plain)]
-                + [joined]
-                + [rest] * bool(rest.resources)
-            )
+            groups = [
+                each for each in [*groups, joined, rest] if each.resources and each not in (host, plain)
+            ]
             for each in moved:
                 resource = resources[join_key(plain.flavors[0], each)]
                 sizes = _found_totals(layout, queues, [join_key(flavor, each) for flavor in joined.flavors])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
-from walras.schedulers.exports.cluster_queues import join_key
+from walras.schedulers.exports.cluster_queues import join_key, split_key
 from walras.schedulers.exports.layout import Json
 from walras.schedulers.interface import Backlog, Finding, Request, some_of
 from walras.schedulers.kueue.admission import Inadmissible, Offer
@@ -17,6 +17,8 @@ _TURNED_DOWN = (
     "resources validation failed",
     "resources didn't satisfy LimitRange",
 )
+_BEHIND = ("behind", "its queue is StrictFIFO, and one ahead can never start", "mend or delete that one")
+_SET_ASIDE = ("held", "turned_down")  # Workloads left out for these do not stand in the queue.
 
 
 class Workloads:
@@ -43,20 +45,25 @@ class Workloads:
     def backlog(self) -> Backlog:
         requests: dict[str, list[Request]] = defaultdict(list)
         left_out: dict[tuple[str, ...], list[str]] = defaultdict(list)
-        for workload in self._workloads:
+        blocked_from: dict[str, tuple[int, str]] = {}  # By queue: the turn of a Workload that nothing passes.
+        for workload in sorted(self._workloads, key=_turn):
             admission = workload.get("status", {}).get("admission")
-            local = self._local_queues.get(
-                (workload["metadata"]["namespace"], workload["spec"].get("queueName")), {}
-            )
+            place = workload["metadata"]["namespace"], workload["spec"].get("queueName")
+            local = self._local_queues.get(place, {})
             queue = admission["clusterQueue"] if admission else local.get("clusterQueue")
             if queue not in self._offers:
                 continue
             try:
-                _check_active(workload, {} if admission else local, {} if admission else self._specs[queue])
-                asked = self._admitted(workload, queue) if admission else self._pending(workload, queue)
+                _check_active(workload, [] if admission else [local, self._specs[queue]])
+                asked = list(self._admitted(workload, queue) if admission else self._pending(workload, queue))
+                if not admission and _turn(workload) > blocked_from.get(queue, _turn(workload)):
+                    raise Inadmissible(*_BEHIND)
                 requests[queue] += filter(None, [self._request(*each) for each in asked])
             except Inadmissible as error:
                 left_out[queue, *error.args].append("/".join(_place(workload)))
+                is_strict = self._specs[queue].get("queueingStrategy") == "StrictFIFO"
+                if is_strict and error.args[0] not in _SET_ASIDE:
+                    blocked_from.setdefault(queue, _turn(workload))
         findings = [
             Finding(code, f"not counted as demand, because {cause}: Workload {some_of(names)}", cure, queue)
             for (queue, code, cause, cure), names in left_out.items()
@@ -121,16 +128,16 @@ class Workloads:
                 counted.update(name for each in sums for name in each or {})
                 requests = total(*(self._per_pod(workload, each) for each in workload["spec"]["podSets"]))
                 asked.update(name for name, amount in requests.items() if amount)
-        return asked - counted
+        return asked - counted - {split_key(key)[1] for key in self._layout.resources}
 
 
-def _check_active(workload: Json, local_queue: Json, cluster_queue: Json) -> None:
+def _check_active(workload: Json, queues: list[Json]) -> None:
     reserved = _condition(workload, "QuotaReserved")
     if not workload["spec"].get("active", True):
         raise Inadmissible("held", "it is deactivated", "set its `spec.active` to true, or delete it")
     if reserved.get("reason") == "OnHold":
         raise Inadmissible("held", "it is on hold", "it counts again when its owner resumes it")
-    if any(each.get("stopPolicy", "None") != "None" for each in (local_queue, cluster_queue)):
+    if any(each.get("stopPolicy", "None") != "None" for each in queues):
         raise Inadmissible("held", "its queue is on hold", "remove the queue's `stopPolicy`")
     for cause in _TURNED_DOWN:
         if reserved.get("message", "").startswith(cause):
@@ -165,6 +172,10 @@ def _pods_needed(workload: Json, pod_set: Json) -> int:
 
 def _pod(pod_set: Json) -> Json:
     return pod_set["template"].get("spec", {})
+
+
+def _turn(workload: Json) -> tuple[int, str]:
+    return -workload["spec"].get("priority", 0), workload["metadata"].get("creationTimestamp", "")
 
 
 def _place(item: Json) -> tuple[str, str]:
