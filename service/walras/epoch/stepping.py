@@ -14,6 +14,7 @@ from walras.epoch.lending import guaranteed, preference_of, within_demand
 from walras.epoch.memory import learner_of
 from walras.epoch.pacing import paced
 from walras.epoch.performance import means_by_tenant, predicted_gain
+from walras.epoch.speeds import with_speeds
 from walras.epoch.terms import Terms, terms_of
 from walras.epoch.turns import in_turns
 from walras.epoch.types import Epoch, Pool, State, Tenants
@@ -39,6 +40,7 @@ def step(
     previous = previous_of(pool, tenants, terms, state)
     previous.last_heard[reports.tenant] = number
     proposal, memory = beliefs_of(pool, tenants, terms, state, previous, reports, history)
+    proposal, speeds = with_speeds(pool, tenants, terms, state, reports, proposal)
     preference, usage = preference_of(tenants, terms, proposal), Usage.seen(pool, tenants, state)
     unreleased, seen = usage_floor(pool, tenants, terms, state, previous, usage) if usage else (0.0, {})
     floor = np.maximum(guaranteed(pool, tenants, terms, preference), unreleased)
@@ -49,7 +51,7 @@ def step(
     market = budgets.market
     outcome = outcome_of(pool, terms, proposal, market, solver)
 
-    shares, proposed = outcome.equilibrium, None
+    shares, proposed, trade_terms = outcome.equilibrium, None, terms
     if pool.observe:
         proposed = _published(pool, terms, previous, shares)[1]
         outcome, terms = replace(outcome, status="observing"), terms_of(replace(pool, paused=True), tenants)
@@ -58,14 +60,15 @@ def step(
         shares = opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
         shares = paced(pool, tenants, terms, previous, accounts, budgets, outcome, proposal.silent)
-    shares, amounts, remainder = _published(pool, terms, previous, shares)
+    shares, rounded, remainder = _published(pool, terms, previous, shares)
+    traded = outcome.equilibrium if pool.observe else shares
 
-    rate, turns = 1.0, NamedArrays()
+    amounts, rate, turns = rounded, 1.0, NamedArrays()
     if outcome.status == "solved":
         rate = budgets.loans.rate
         accounts = settled(pool, tenants, terms, accounts, shares, outcome.prices, rate)
         if usage:
-            amounts, turns = in_turns(pool, tenants, terms, state, previous, usage, amounts, preference)
+            amounts, turns = in_turns(pool, tenants, terms, state, previous, usage, rounded, preference)
 
     epoch = Epoch(
         number=number,
@@ -86,7 +89,7 @@ def step(
         guarded=proposal.guarded,
         pinned=tenants.pinned,
         performance=means_by_tenant(reports.tenant, reports.value, len(tenants.names)),
-        predicted_gain=predicted_gain(tenants, terms, proposal, market, shares),
+        predicted_gain=predicted_gain(tenants, trade_terms, proposal, market, traded),
         measured_gain=proposal.measured_gain,
         measured_gain_error=proposal.measured_gain_error,
         balance=accounts.balance,
@@ -94,17 +97,18 @@ def step(
         usage=tenants.usage,
         preference=preference,
         unresponsive=proposal.unresponsive,
+        in_turns=np.asarray((amounts != rounded).any(axis=1)),
         proposed=proposed,
     )
     carried = {
-        "shares": outcome.equilibrium if pool.observe else shares,
+        "shares": traded,
         "amounts": amounts,
         "remainder": remainder,
         "last_heard": previous.last_heard,
         "credit": accounts.credit,
         "prices": outcome.prices,
     }
-    return epoch, state_after(number, pool, tenants, terms, carried | memory | seen | turns)
+    return epoch, state_after(number, pool, tenants, terms, carried | memory | speeds | seen | turns)
 
 
 def solve_once(pool: Pool, tenants: Tenants) -> Epoch:

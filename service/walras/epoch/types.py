@@ -127,4 +127,5 @@ class Epoch:
     usage: Floats  # (n, m), as in `Tenants`
     preference: Floats  # (n, m), what one base unit does for the tenant, in its own scale; NaN where unknown
     unresponsive: Mask  # (n,), its reports measurably do not depend on its amounts
+    in_turns: Mask  # (n,), its amounts differ from its rounded share, since whole jobs take turns
     proposed: Floats | None  # (n, m), what an observing pool would move to
