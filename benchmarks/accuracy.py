@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from benchmarks.markets import any_market
+from benchmarks.markets import any_market, lopsided_market
 from benchmarks.reference import errors
 from benchmarks.report import figure, heading
 from walras.market.solver import solve
@@ -16,11 +16,12 @@ def main(arguments: Sequence[str] | None = None) -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--markets", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--lopsided", action="store_true", help="entitlements far apart, and tight limits")
     options = parser.parse_args(arguments)
     heading(f"Equilibrium, {options.markets:,} random markets")
     found, steps = [], []
     for seed in range(options.first_seed, options.first_seed + options.markets):
-        family, features, market = any_market(seed)
+        family, features, market = lopsided_market(seed) if options.lopsided else any_market(seed)
         try:
             answer = solve(market)
         except SolverError as error:

@@ -81,3 +81,22 @@ def any_market(seed: int, max_tenants: int = 300) -> tuple[str, tuple[str, ...],
     features = tuple(feature for feature in FEATURES if rng.random() < 0.4)
     n, m = round(2 * (max_tenants / 2) ** rng.random()), int(rng.integers(2, 9))
     return family, features, random_market(rng, family, n, m, features)
+
+
+def lopsided_market(seed: int, orders: float = 8.0) -> tuple[str, tuple[str, ...], Market]:
+    """Entitlements up to so many orders of magnitude apart, with most limits close to them."""
+    rng = np.random.default_rng(seed)
+    family, n, m = FAMILIES[seed % len(FAMILIES)], round(2 * 15 ** rng.random()), int(rng.integers(2, 7))
+    features = tuple(feature for feature in FEATURES if feature != "groups" and rng.random() < 0.3)
+    market, kind = random_market(rng, family, n, m, features), rng.integers(3)
+    drops = (
+        rng.uniform(-orders, 0, (n, 1)),
+        rng.uniform(-orders, 0, (n, m)),
+        -orders * (rng.random((n, 1)) < 0.6),
+    )
+    endowment, minimum = market.endowment * 10 ** drops[kind], market.minimum * 10 ** drops[kind]
+    ratios = rng.uniform(0, 2, (n, m)), rng.uniform(0.9, 1.1, (n, m)), 1.0, rng.choice([0.5, 1, 2], (n, m))
+    near, unlimited = endowment * ratios[rng.integers(4)], np.where(endowment.any(axis=0), np.inf, 0.0)
+    limit = np.where(rng.random((n, m)) < rng.choice([0.5, 0.8, 0.95]), near, unlimited)
+    utilities = market.utilities.restricted_to(limit > 0)
+    return family, features, Market(utilities, endowment, np.minimum(minimum, limit), limit)

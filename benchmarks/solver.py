@@ -10,9 +10,12 @@ from functools import partial
 import numpy as np
 
 from benchmarks.markets import random_market
-from benchmarks.reference import eisenberg_gale, regrets
+from benchmarks.reference import eisenberg_gale
 from benchmarks.report import figure, heading
+from walras.arrays import Floats
+from walras.market.bundles import best_bundles
 from walras.market.proportional_response import responses
+from walras.market.screening import MIN_TENANTS
 from walras.market.solver import solve
 from walras.market.types import Market
 from walras.market.utilities import Utilities
@@ -39,41 +42,72 @@ def median_seconds(jobs: Sequence[Callable[[], object]], repeats: int) -> list[f
     return np.median(times, axis=0).tolist()
 
 
-def linear(tenants: int, seed: int) -> bool:
-    market = fisher_market(tenants, 1.0, seed)
-    ours, peer = median_seconds([partial(solve, market), partial(eisenberg_gale, market)], 3)
-    figure("linear: Walras, with its certificate", ours * 1e3, "ms")
-    figure("linear: CVXPY + Clarabel", peer * 1e3, "ms")
-    return figure("linear: times faster than Clarabel", peer / ours, "x", at_least=20)
-
-
-def ces(tenants: int, seed: int) -> bool:
-    market = fisher_market(tenants, 0.5, seed)
-    answer = solve(market)
-    regret = max(regrets(market, answer.allocation, answer.prices, answer.budgets).max(), MEASURABLE_REGRET)
-    rounds = next(
-        rounds
-        for rounds, (allocation, prices) in enumerate(responses(market), 1)
-        if regrets(market, allocation, prices, market.endowment @ prices).max() <= regret
+def over_markets(name: str, values: Sequence[float], unit: str, **target: float) -> bool:
+    """The median over the markets, with their range."""
+    return figure(
+        f"{name} ({min(values):.4g} to {max(values):.4g})", float(np.median(values)), unit, **target
     )
-    ours, peer = median_seconds([partial(solve, market), lambda: next(responses(market, rounds))], 31)
-    figure("CES 0.5: Walras, with its certificate", ours * 1e3, "ms")
-    figure(f"CES 0.5: proportional response, {rounds} rounds to regret {regret:.0e}", peer * 1e3, "ms")
-    return figure("CES 0.5: times faster than proportional response", peer / ours, "x", at_least=1)
 
 
-def growth(tenants: int, seed: int) -> bool:
-    """Three markets of each size, since the number of steps varies from one to the next."""
-    rng = np.random.default_rng(seed)
-    markets = [random_market(rng, "mixed", n, RESOURCES) for _ in range(3) for n in (tenants, 10 * tenants)]
-    small, large = np.reshape(median_seconds([partial(solve, market) for market in markets], 1), (3, 2)).mean(
-        0
+def against_clarabel(tenants: int, seeds: range) -> bool:
+    """No convex program covers an exchange with bounds, so both rows face Clarabel's linear one."""
+    times = []
+    for seed in seeds:
+        learned = random_market(np.random.default_rng(seed), "learned", tenants, RESOURCES, BOUNDS)
+        linear = fisher_market(tenants, 1.0, seed)
+        ours = median_seconds([partial(solve, learned), partial(solve, linear)], 3)
+        times.append(ours + median_seconds([partial(eisenberg_gale, linear)], 1))
+    curved, straight, peer = (1e3 * np.array(times).T).tolist()
+    over_markets("linear: CVXPY + Clarabel", peer, "ms")
+    met = []
+    for name, ours, target in (("learned curves with bounds", curved, 30), ("linear", straight, 40)):
+        over_markets(name, ours, "ms")
+        met.append(
+            over_markets(f"{name}: times faster", np.divide(peer, ours).tolist(), "x", at_least=target)
+        )
+    return all(met)
+
+
+def ces(tenants: int, seeds: range) -> bool:
+    """Without bounds, where both methods are products of matrices. The peer runs to our regret."""
+    times = []
+    for seed in seeds:
+        market = fisher_market(tenants, 0.5, seed)
+        answer = solve(market)
+        regret = max(_regret(market, answer.allocation, answer.prices), MEASURABLE_REGRET)
+        rounds = next(k for k, state in enumerate(responses(market), 1) if _regret(market, *state) <= regret)
+        times.append(median_seconds([partial(solve, market), partial(_respond, market, rounds)], 11))
+    ours, peer = (1e3 * np.array(times).T).tolist()
+    over_markets("CES 0.5 without bounds", ours, "ms")
+    return over_markets(
+        "CES: times faster than proportional response", np.divide(peer, ours).tolist(), "x", at_least=1
     )
-    for market, seconds in zip(markets, (small, large), strict=False):
+
+
+def _regret(market: Market, allocation: Floats, prices: Floats) -> float:
+    best = best_bundles(market.utilities, prices, market.endowment @ prices, market.minimum, market.limit)
+    return float((1 - market.utilities.utility(allocation) / market.utilities.utility(best)).max())
+
+
+def _respond(market: Market, rounds: int) -> None:
+    next(responses(market, rounds))
+
+
+def growth(tenants: int, seeds: range) -> bool:
+    times = []
+    for seed in seeds:
+        markets = [
+            random_market(np.random.default_rng(seed), "mixed", n, RESOURCES) for n in (tenants, 10 * tenants)
+        ]
+        times.append(median_seconds([partial(solve, market) for market in markets], 1))
+    small, large = (1e3 * np.array(times).T).tolist()
+    for market, milliseconds in zip(markets, (small, large), strict=True):
         name = f"mixed, {len(market.endowment):,} tenants"
-        figure(name, seconds * 1e3, "ms")
+        over_markets(name, milliseconds, "ms")
         figure(f"{name}: peak memory of the solve", peak_bytes(market) / 2**20, "MiB")
-    return figure("mixed: time for ten times the tenants", large / small, "x", at_most=13)
+    return over_markets(
+        "mixed: time for ten times the tenants", np.divide(large, small).tolist(), "x", at_most=12
+    )
 
 
 def peak_bytes(market: Market) -> int:
@@ -84,23 +118,31 @@ def peak_bytes(market: Market) -> int:
     return peak
 
 
-def other_shapes(tenants: int, seed: int) -> None:
-    rng = np.random.default_rng(seed)
-    for family, n, m in (("learned", tenants, RESOURCES), ("mixed", 1000, 64), ("mixed", 8, 3)):
-        markets = [random_market(rng, family, n, m, BOUNDS) for _ in range(3 if n > 8 else 300)]
-        seconds = np.mean(median_seconds([partial(solve, market) for market in markets], 1))
-        figure(f"{family} with minimums and limits, {n:,} x {m}", float(seconds) * 1e3, "ms")
+def other_shapes(tenants: int, seeds: range) -> None:
+    for family, n, m, features in (
+        ("learned", tenants, RESOURCES, (*BOUNDS, "groups")),
+        ("mixed", 1000, 64, BOUNDS),
+        ("mixed", 8, 3, BOUNDS),
+    ):
+        markets = [random_market(np.random.default_rng(seed), family, n, m, features) for seed in seeds]
+        seconds = median_seconds([partial(solve, market) for market in markets], 1 if n > 8 else 31)
+        over_markets(f"{family}, {', '.join(features)}, {n:,} x {m}", [1e3 * each for each in seconds], "ms")
 
 
 def main(arguments: Sequence[str] | None = None) -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tenants", type=int, default=10_000, help="the targets are for the default")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="that of the first market")
+    parser.add_argument("--markets", type=int, default=10)
     options = parser.parse_args(arguments)
-    solve(fisher_market(10, 1.0))  # loads the compiled kernels
-    heading(f"Solver, {options.tenants:,} tenants x {RESOURCES} resources, CPU time")
-    met = [row(options.tenants, options.seed) for row in (linear, ces, growth)]
-    other_shapes(options.tenants, options.seed)
+    seeds = range(options.seed, options.seed + options.markets)
+    solve(fisher_market(MIN_TENANTS, 1.0))  # loads the compiled kernels
+    eisenberg_gale(fisher_market(10, 1.0))
+    heading(
+        f"Solver, {options.tenants:,} tenants x {RESOURCES} resources: CPU time over {len(seeds)} markets"
+    )
+    met = [row(options.tenants, seeds) for row in (against_clarabel, ces, growth)]
+    other_shapes(options.tenants, seeds)
     return all(met)
 
 

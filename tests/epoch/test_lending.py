@@ -85,3 +85,18 @@ def test_a_guarantee_serves_a_full_load_as_well_as_the_static_quota_at_any_deman
 def test_preference_is_speed_whatever_the_prices_or_the_demand():
     epoch = Run().epoch(gpus(24, 24, lending="scheduler"), teams(99, 0, 3))
     assert epoch.preference.tolist() == SPEEDS
+
+
+def test_with_credit_a_tenant_that_has_borrowed_for_long_yields_to_one_that_has_lent():
+    run, pool = Run(), gpus(16, lending="scheduler", credit_epochs=40)
+    for _ in range(60):
+        lent = run.epoch(pool, teams(99, 0, speeds=[[1], [1]], usage=[[16], [0]]))
+    assert lent.amounts.tolist() == [[8], [8]]
+    assert lent.balance[1] == -lent.balance[0] > 20
+
+    epoch, guarantees = lent, []
+    for _ in range(200):
+        epoch = run.epoch(pool, teams(99, 99, speeds=[[1], [1]], usage=epoch.amounts))
+        guarantees.append(epoch.amounts[1, 0])
+    assert min(guarantees[3:10]) >= 11
+    assert guarantees[-1] == pytest.approx(8, abs=1)

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support.pools import Run, changed, pool_of, subset, tenants_of
+from walras.epoch import Reports
+from walras.market.damping import held_still
 from walras.market.utilities import Family
 
 
@@ -48,3 +50,21 @@ def test_nobody_is_worse_off_while_the_pool_churns(seed):
         assert (epoch.amounts.sum(axis=0) <= pool.capacity * (1 + 1e-15)).all()
         assert (epoch.amounts <= tenants.demand).all()
         assert (epoch.amounts >= np.minimum(tenants.minimum, tenants.demand)).all()
+
+
+def test_noise_alone_seldom_changes_a_quota():
+    run, pool, rng = Run(), pool_of(64, 256, step=0.001, seed=1), np.random.default_rng(1)
+    reports, quotas = None, []
+    for _ in range(300):
+        epoch = run.epoch(pool, tenants_of(2, 2), reports)
+        values = np.sqrt(epoch.amounts / [32, 128]).sum(axis=1) * rng.normal(1, 0.05, 2)
+        reports = Reports(np.arange(2), np.full(2, epoch.number), epoch.amounts, values)
+        quotas.append(epoch.amounts[0, 0])
+    assert np.count_nonzero(np.diff(quotas[200:])) <= 40
+    assert quotas[-1] == pytest.approx(32, rel=0.2)
+
+
+def test_a_large_move_disturbs_as_few_of_the_others_as_it_can():
+    before, after = np.full((5, 1), 10.0), np.array([[10.5], [9.6], [9.8], [9.9], [10.2]])
+    still = np.array([False, True, True, True, True])
+    assert held_still(before, after, still)[:, 0] == pytest.approx([10.5, 9.6, 9.9, 10, 10])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.markets import FAMILIES, any_market, random_market
+from benchmarks.markets import FAMILIES, any_market, lopsided_market, random_market
 from benchmarks.reference import eisenberg_gale, errors
 from benchmarks.solver import fisher_market
 from walras.market import solver
@@ -111,6 +111,22 @@ def test_extreme_rho(rho):
         assert_equilibrium(
             replace(market, utilities=Utilities.ces(market.utilities.theta, rho, market.utilities.unit))
         )
+
+
+@pytest.mark.parametrize("seed", [242, 244, 456, 616, 917, 1126, 1322, 1504])
+def test_large_tenants_that_hardly_trade_with_each_other(seed):
+    assert_equilibrium(lopsided_market(seed)[2])
+
+
+@pytest.mark.parametrize("features", [(), ("minimums", "limits"), ("zero_endowments", "zero_theta")])
+@pytest.mark.parametrize("family", ["linear", "learned", "mixed"])
+def test_the_shortcut_for_large_markets_agrees_with_the_plain_search(monkeypatch, family, features):
+    market = random_market(np.random.default_rng(7), family, 3000, 4, features)
+    quick = assert_equilibrium(market)
+    monkeypatch.setattr(solver, "MIN_TENANTS", np.inf)
+    plain = solve(market)
+    assert_allclose(quick.prices, plain.prices, rtol=1e-7)
+    assert quick.certificate.iterations < plain.certificate.iterations
 
 
 def test_many_resources():

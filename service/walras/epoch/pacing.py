@@ -11,13 +11,17 @@ from walras.epoch.clearing import Outcome
 from walras.epoch.credit import Accounts, called_in
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
-from walras.market.damping import approach, settle
+from walras.market.damping import approach, held_still, settle
 from walras.market.types import Market
 
 # How far under its own quota's utility another tenant's urgent change may leave a tenant before that
 # tenant is moved at once too. A sampled utility is uncertain by more than this; a given one is exact.
 SAMPLED_TOLERANCE = 5e-3
 GIVEN_TOLERANCE = 1e-9
+# A learning tenant stays as it is while no amount would change by more than this share, and its utility
+# would not gain more than that one. Draws and noise would otherwise move every quota in every epoch.
+SLIGHT_CHANGE = 0.05
+SLIGHT_GAIN = 3e-3
 # An amount this close to a bound, as a share of capacity, was at that bound.
 AT_BOUND = 1e-7
 
@@ -45,7 +49,23 @@ def paced(
     urgent = (afresh & (~tenants.learning | silent)) | _bounds_changed(tenants, terms, previous)
     start = settle(market, previous.shares, equilibrium, urgent, _assured(tenants, terms, previous, market))
     shares = approach(start, equilibrium, terms.capacity, pool.max_movement)
+    still = tenants.learning & ~(urgent | afresh) & _is_slight(budgets.market, previous.shares, equilibrium)
+    if still.any() and not terms.groups.exceeded(calm := held_still(previous.shares, shares, still)).any():
+        shares = calm
     return np.clip(shares, market.minimum, market.limit)
+
+
+def _is_slight(market: Market, held: Floats, equilibrium: Floats) -> Mask:
+    """Whose move (n,) is too small to matter, and not needed to keep to a bound."""
+    slight = (
+        (np.abs(equilibrium - held) <= SLIGHT_CHANGE * held)
+        & (market.minimum <= held)
+        & (held <= market.limit)
+    )
+    rows = np.flatnonzero(slight.all(axis=1))
+    utility, is_slight = market.utilities.take(rows).utility, np.zeros(len(held), bool)
+    is_slight[rows] = utility(held[rows]) >= utility(equilibrium[rows]) * (1 - SLIGHT_GAIN)
+    return is_slight
 
 
 def _bounds_changed(tenants: Tenants, terms: Terms, previous: Previous) -> Mask:

@@ -22,11 +22,12 @@ from walras.market.utilities import Family
 
 # Standard deviations, of logarithms.
 POOL_SPREAD = 1.0  # of a member's speed in the whole pool
-TENANT_SPREAD = 0.3  # of a tenant's around that
+TENANT_SPREAD = 0.4  # of a tenant's around that
 RETURNS_SPREAD = 0.3  # twice the GPUs do about twice the work
 LEVEL_SPREAD = 1e3  # reports are in the tenant's own unit
 NOISE = 0.3  # of an epoch's reports: more than is measured, since the jobs change too
 
+HEAD_START = 0.1  # of each member over the next in the pool's order, until a tenant's own reports say more
 OUTLIER = 1.5  # a larger error counts as one of this size,
 SETTLED = 5.0  # once there have been so many epochs of reports
 MEMORY = 2000.0  # epochs of reports over which evidence fades
@@ -56,8 +57,7 @@ def with_speeds(
         memory[name] = known
         if information.any():
             log_speeds = estimate[:, :-1] - estimate[:, :-1].mean(axis=1, keepdims=True)
-            # Rounded, so that members that nothing tells apart keep the pool's order.
-            proposal = _divided(proposal, terms, rows, members, np.exp(log_speeds.round(3)))
+            proposal = _divided(proposal, terms, rows, members, np.exp(log_speeds))
     return proposal, memory
 
 
@@ -94,7 +94,8 @@ def _posterior(information: Floats, vector: Floats) -> Floats:
     covariance = np.linalg.inv(precision + information)
     alone, pull = (covariance @ vector[..., None])[..., 0], covariance @ precision
     pooled = np.eye(size) / POOL_SPREAD**2 + len(vector) * precision - precision @ pull.sum(axis=0)
-    return alone + pull @ np.linalg.solve(pooled, precision @ alone.sum(axis=0))
+    usual = np.linalg.solve(pooled, precision @ alone.sum(axis=0))
+    return alone + pull @ (usual - HEAD_START * np.arange(size) * is_speed)
 
 
 def _divided(proposal: Proposal, terms: Terms, rows: Mask, members: Mask, speeds: Floats) -> Proposal:

@@ -10,6 +10,7 @@ from walras.epoch.carry import Previous
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
 from walras.epoch.usage import Usage
+from walras.market.damping import first_come
 from walras.market.rounding import round_down
 
 # A blocked tenant takes quota from those that have used its own once it is owed a turn of this many epochs.
@@ -140,7 +141,7 @@ def _give(handout: _Handout, i: int, wanted: Floats, recalling: bool) -> None:
     more = round_down(more, handout.pool.step)
     missing = np.maximum(more - handout.idle, 0.0)
     if missing.any():
-        amounts -= _first_come(_recallable(handout, i), handout.debt, missing)
+        amounts -= first_come(_recallable(handout, i), handout.debt, missing)
     amounts[i] += more
     handout.idle = handout.idle - (more - missing)
     if more.any():
@@ -153,13 +154,5 @@ def _return_idle(handout: _Handout) -> None:
     for j, idle in enumerate(handout.idle):
         room = terms.groups.spread(terms.groups.room(amounts), np.inf)[:, j : j + 1]
         short = np.clip(handout.shares - amounts, 0.0, room)[:, j : j + 1]
-        amounts[:, j : j + 1] += _first_come(round_down(short, step[j : j + 1]), short, np.array([idle]))
+        amounts[:, j : j + 1] += first_come(round_down(short, step[j : j + 1]), short, np.array([idle]))
     amounts[:] = round_down(amounts + step / 2, step)
-
-
-def _first_come(amounts: Floats, priority: Floats, total: Floats) -> Floats:
-    """As much of `amounts` (n, m) as makes up each column's `total`, in falling order of `priority`."""
-    order = np.argsort(-priority, axis=0, kind="stable")
-    ranked = np.take_along_axis(amounts, order, axis=0)
-    taken = np.clip(total - (ranked.cumsum(axis=0) - ranked), 0.0, ranked)
-    return np.take_along_axis(taken, order.argsort(axis=0), axis=0)

@@ -20,7 +20,7 @@ from walras.market.buying import buy
 from walras.market.groups import Groups
 from walras.market.kernel import dense, lean_kernel
 from walras.market.rationing import satiate
-from walras.market.tolerances import FINEST_SMOOTHING
+from walras.market.tolerances import DUST, FINEST_SMOOTHING
 from walras.market.utilities import Utilities
 
 _BLOCK = 8192  # amounts at a time, so that the curves stay in the processor's cache
@@ -34,11 +34,13 @@ def best_bundles(
     minimum: Floats,
     limit: Floats,
     groups: Groups | None = None,
+    near: Floats | None = None,
 ) -> Floats:
     """Each tenant's best bundle (n, m) within its budget and bounds.
 
     A useful resource at price 0 is taken as far as the limits allow, which may be without end. A useless one
-    stays at the minimum, and so does every priced one for a tenant that cannot afford more.
+    stays at the minimum, and so does every priced one for a tenant that cannot afford more. The search
+    starts from the bundles `near`, which changes only its time.
     """
     priced, useful = prices > 0, utilities.theta > 0
     measure = 1 / np.where(priced, prices, 1.0)  # amounts are counted in money, so every price is 1
@@ -46,17 +48,18 @@ def best_bundles(
     typical = np.where(spare > 0, spare, 1.0)
     if not (groups and groups.limited):
         tables = utility_tables(utilities, minimum, limit)
-        bundles = _bought(tables, None, priced, measure, np.zeros(len(prices)), typical, spare)
+        bundles = _bought(tables, None, priced, measure, np.zeros(len(prices)), typical, spare, near)
         return bundles if priced.all() else np.where(~priced & useful, limit, bundles)
 
     limit = groups.implied_limit(minimum, limit, useful)
     rationed = groups.spread(groups.binding_room(minimum, limit), inf) < inf
     chosen = np.where(priced, (spare > 0)[:, None], rationed)
-    measure = np.where(priced, measure, np.where(rationed, limit, 0.0).max(axis=0) + np.finfo(float).tiny)
+    most = np.where(rationed, limit, 0.0).max(axis=0)
+    measure = np.where(priced | (most == 0), measure, most)
     tables = utility_tables(utilities, minimum, np.where(chosen, limit, minimum))
     log_prices = np.where(priced, 0.0, _LOG_FREE)
     scale = np.where((rationed & ~priced).any(axis=1), np.maximum(typical, 1.0), typical)
-    bundles = _bought(tables, groups, np.ones(len(prices), bool), measure, log_prices, scale, typical)
+    bundles = _bought(tables, groups, np.ones(len(prices), bool), measure, log_prices, scale, typical, near)
     return np.where(~priced & ~rationed & useful, limit, bundles)
 
 
@@ -68,6 +71,7 @@ def _bought(
     log_prices: Floats,
     typical: Floats,
     budgets: Floats,
+    near: Floats | None,
 ) -> Floats:
     n, m = tables[0].shape
     quote = Quote(np.exp(log_prices), log_prices, np.zeros(m))
@@ -77,6 +81,8 @@ def _bought(
         rows = slice(start, start + block)
         part, bought = tuple(table[rows] for table in tables) if n > block else tables, bundles[rows]
         buyers = describe_buyers(part, groups, on_sale, measure, typical[rows])
+        if near is not None:
+            _start_near(buyers, dense((near[rows] - part[-2]) / measure))
         if groups:
             satiate(buyers, quote, FINEST_SMOOTHING)
         buy(buyers, quote, budgets[rows], FINEST_SMOOTHING, bought, np.empty(bought.shape))
@@ -152,6 +158,22 @@ def _describe(buyers: Buyers, tables: tuple[Floats, ...], on_sale: Mask, measure
             curves[i, MARGINAL, j], curves[i, CURVATURE, j], curves[i, BASE, j] = marginal, curvature, base
             curves[i, ROOM, j], curves[i, TOP, j], buyers.satiation[i, j] = room, top, room
         buyers.curvature[i], buyers.anchor[i] = (most if least == most else -1.0), -1
+
+
+@lean_kernel
+def _start_near(buyers: Buyers, bought: Floats) -> None:
+    """Anchor each tenant's search on the straightest curve that it buys between its bounds."""
+    curves = buyers.curves
+    for i in range(bought.shape[0]):
+        anchor = -1
+        for j in range(bought.shape[1]):
+            between = 0 < bought[i, j] < curves[i, ROOM, j] * (1 - DUST)
+            if between and (anchor < 0 or curves[i, CURVATURE, j] < curves[i, CURVATURE, anchor]):
+                anchor = j
+        if anchor >= 0 and buyers.curvature[i] < 0:
+            amount, base = bought[i, anchor], curves[i, BASE, anchor]
+            buyers.anchor[i] = anchor
+            buyers.exponent[i] = log1p(amount / base) if base > 0 else log(amount / buyers.typical[i])
 
 
 @lean_kernel

@@ -28,7 +28,7 @@ from walras.market.buyers import (
 )
 from walras.market.kernel import lean_kernel, subroutine
 from walras.market.rationing import overfills, search_rationed
-from walras.market.tolerances import BUDGET_SPENT, LINEARISABLE
+from walras.market.tolerances import BUDGET_SPENT, LINEARISABLE, ROUNDING
 
 _LINEAR_RANGE = 36.0  # as EXPONENT_RANGE, for linear curves, where a crumb is worth only a crumb
 _MAX_PASSES = 300
@@ -127,6 +127,9 @@ def _search_level(buyers: Buyers, i: int, quote: Quote, budget: float, smoothing
             # Under one bend all purchases scale alike, so the linear correction is exact.
             exact = least_bend == most_bend and 1e-2 < ratio < 1e9
             close = abs(over) * most_bend <= LINEARISABLE * spent * least_bend
+            # So is it nearly, where one purchase takes almost all of the change.
+            growth, others = abs(over) / slope / least_bend, 1 - prices[anchor] * work[RATE, anchor] / slope
+            close |= growth < 0.5 and abs(over) * others * growth <= ROUNDING * spent
             clear = next_start < newton < next_release
             if (
                 balanced

@@ -56,7 +56,9 @@ def _max_regret(
     # Nobody can hold a resource that the others' minimums use up, at any price.
     locked = column_sums(market.endowment - market.minimum) <= ROUNDING * capacity
     limit = np.where(locked & (market.minimum == 0), 0.0, market.limit) if locked.any() else market.limit
-    best = best_bundles(utilities, prices, budgets * (1 - ROUNDING), market.minimum, limit, market.groups)
+    best = best_bundles(
+        utilities, prices, budgets * (1 - ROUNDING), market.minimum, limit, market.groups, allocation
+    )
     theta = np.where(limit > 0, utilities.theta, 0.0)
     power, shift, unit = dense(utilities.power), dense(utilities.shift), dense(utilities.unit)
     ces_link = np.array(utilities.ces_link, bool)

@@ -52,3 +52,19 @@ def _with_totals_of(equilibrium: Floats, start: Floats) -> Floats:
     helpful = np.where(way * np.sign(gap) > 0, way, 0.0)
     available = helpful.sum(axis=0)
     return start + helpful * (gap / np.where(available == 0, 1, available))
+
+
+def held_still(before: Floats, after: Floats, still: Mask) -> Floats:
+    """`after`, but the tenants `still` stay as `before`, save the fewest needed to keep the totals."""
+    way = (after - before) * still[:, None]
+    gap = way.sum(axis=0)
+    helpful = np.maximum(way * np.sign(gap), 0.0)
+    return np.where(still[:, None], before + np.sign(gap) * first_come(helpful, helpful, np.abs(gap)), after)
+
+
+def first_come(amounts: Floats, priority: Floats, total: Floats) -> Floats:
+    """As much of `amounts` (n, m) as makes up each column's `total`, in falling order of `priority`."""
+    order = np.argsort(-priority, axis=0, kind="stable")
+    ranked = np.take_along_axis(amounts, order, axis=0)
+    taken = np.clip(total - (ranked.cumsum(axis=0) - ranked), 0.0, ranked)
+    return np.take_along_axis(taken, order.argsort(axis=0), axis=0)

@@ -9,9 +9,18 @@ from walras.arrays import Floats, Ints
 from walras.market.buyers import BASE, CURVATURE, MARGINAL, Buyers, Quote, Rationing
 from walras.market.buying import buy
 from walras.market.kernel import inlined, lean_kernel, subroutine
-from walras.market.tolerances import NEARLY_CLEARED, PRICE_FLOOR
+from walras.market.tolerances import FINEST_SMOOTHING, NEARLY_CLEARED, PRICE_FLOOR
 
-_SOFTENING = 1e-2  # added to demand and supply, so that the log of no demand is finite
+SOFTENING = 1e-2  # added to demand and supply, so that the log of no demand is finite
+
+
+class Others(NamedTuple):
+    """The demand of tenants that are left out, as a linear function of log prices. Empty if none are."""
+
+    demand: Floats  # (m,), at the log prices below
+    jacobian: Floats  # (m, m)
+    coarse: Floats  # (m,)
+    fine: Floats  # (m,)
 
 
 class Economy(NamedTuple):
@@ -19,6 +28,8 @@ class Economy(NamedTuple):
     tradable: Floats  # (n, m), endowment - minimum
     size: Floats  # (n,), each tenant's part of the dividend; the sum is 1
     traded: Ints  # the resources on sale
+    others: Others = Others(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty(0))
+    finest_smoothing: float = FINEST_SMOOTHING
     price_floor: float = PRICE_FLOOR  # a floor under every price, as a share of the highest
     nearly_cleared: float = NEARLY_CLEARED  # the residual at which a search that has stalled may end
     leeway: float = 0.0  # the residual that an early step may leave, even if the last one was smaller
@@ -29,6 +40,7 @@ class Point(NamedTuple):
 
     quote: Quote
     dividend: Floats  # (1,)
+    dividend_slope: Floats  # (m,), its derivative by each price
     budgets: Floats  # (n,), beyond the cost of the minimum
     bought: Floats  # (n, m)
     rates: Floats  # (n, m), how fast each purchase falls as its tenant's level rises
@@ -43,7 +55,14 @@ def starting_point(economy: Economy, start: Quote | None = None) -> Point:
     quote = Quote(np.zeros(m), np.zeros(m), np.zeros(m))
     tables = np.empty((n, m)), np.empty((n, m))
     point = Point(
-        quote, np.zeros(1), np.empty(n), *tables, np.zeros(m), np.empty((m, m)), np.zeros((m + 4, m + 1))
+        quote,
+        np.zeros(1),
+        np.empty(m),
+        np.empty(n),
+        *tables,
+        np.zeros(m),
+        np.empty((m, m)),
+        np.zeros((m + 4, m + 1)),
     )
     if start is None:
         _guess_prices(economy.buyers.curves, economy.buyers.typical, quote.coarse, np.empty(m))
@@ -81,10 +100,9 @@ def evaluate(economy: Economy, point: Point, smoothing: float, tax: float) -> No
         highest = max(highest, coarse[j])
     for j in economy.traded:
         prices[j] = exp(max(coarse[j] - highest + fine[j], -600.0))
-    dividend_slope = point.work[0]
-    point.dividend[0] = _share_dividend(economy, prices, tax, point.budgets, dividend_slope)
+    point.dividend[0] = _share_dividend(economy, prices, tax, point.budgets, point.dividend_slope)
     buy(economy.buyers, point.quote, point.budgets, smoothing, point.bought, point.rates)
-    _add_up(economy, point, tax, dividend_slope)
+    _add_up(economy, point, tax)
 
 
 @subroutine
@@ -126,7 +144,7 @@ def _share_dividend(economy: Economy, prices: Floats, tax: float, budgets: Float
 
 
 @subroutine
-def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) -> None:
+def _add_up(economy: Economy, point: Point, tax: float) -> None:
     """From the purchases to the excess demand and its Jacobian."""
     prices, bought, rates = point.quote.prices, point.bought, point.rates
     excess, jacobian, rationing = point.excess, point.jacobian, economy.buyers.rationing
@@ -136,12 +154,20 @@ def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) 
         excess[j] = 0.0
         for k in range(m):
             jacobian[j, k] = 0.0
+    others = economy.others
+    for j in range(len(others.demand)):
+        excess[j] = others.demand[j]
+        for k in range(m):
+            jacobian[j, k] = others.jacobian[j, k]
+            change = (point.quote.coarse[k] - others.coarse[k]) + (point.quote.fine[k] - others.fine[k])
+            excess[j] += jacobian[j, k] * change * (prices[k] > 0)
+        excess[j] = max(excess[j], 0.0)
     for i in range(n):
         slope, size = 0.0, economy.size[i]
         for k in range(m):
             excess[k] += bought[i, k]
             slope += prices[k] * rates[i, k]
-            income = (1 - tax) * economy.tradable[i, k] + size * dividend_slope[k]
+            income = (1 - tax) * economy.tradable[i, k] + size * point.dividend_slope[k]
             freed[k] = prices[k] * (rates[i, k] - bought[i, k] + income)
         if len(rationing.full) and rationing.full[i]:
             slope = rationing.slope[i]
@@ -153,8 +179,8 @@ def _add_up(economy: Economy, point: Point, tax: float, dividend_slope: Floats) 
                     jacobian[j, k] += share * freed[k]
     for j in economy.traded:
         outside = economy.price_floor / prices[j]
-        demand = excess[j] + outside + _SOFTENING
-        excess[j] = log(demand / (1 + _SOFTENING))
+        demand = excess[j] + outside + SOFTENING
+        excess[j] = log(demand / (1 + SOFTENING))
         # Scaling all prices changes nothing, which gives the diagonal without cancellation.
         jacobian[j, j], diagonal = 0.0, -outside / demand
         for k in range(m):

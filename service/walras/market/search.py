@@ -25,7 +25,7 @@ def follow_path(
     """
     quote, m = point.quote, len(point.excess)
     step, reached, trend = point.work[-1], point.work[-2], point.work[-3]
-    harmless = _harmless_smoothing(economy.buyers)
+    harmless = max(_harmless_smoothing(economy.buyers), economy.finest_smoothing)
     reached_smoothing, ratio, total, straight = inf, reduction, 0, _straight_reach(economy)
     while True:
         last = smoothing <= harmless

@@ -1,6 +1,6 @@
 """The competitive equilibrium of a market, certified. docs/solver.md describes the method."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from walras.market.closed_form import has_closed_form, solve_closed_form
 from walras.market.excess import Economy, Point, starting_point
 from walras.market.kernel import dense
 from walras.market.rationing import satiate
+from walras.market.screening import MIN_TENANTS, screened
 from walras.market.search import follow_path
 from walras.market.settlement import fit_to_capacity, locked_prices, remove_dust, share_free, trim_to_capacity
 from walras.market.tolerances import (
@@ -125,6 +126,10 @@ def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
     # A tenant that owns some of everything has an income at any prices. Otherwise it may need the dividend.
     tax = 0.0 if economy.tradable.take(economy.traded, axis=1).min() > TAX * TAX else TAX
     iterations = 0
+    if len(economy.size) >= MIN_TENANTS and len(economy.buyers.rationing.room) == 0:
+        found, iterations = screened(economy, tax)
+        if found is not None:
+            iterations = yield from _untaxed_first(economy, found, tax, iterations)
     for attempt in range(_RESTARTS + 1):
         point, smoothing, reduction, max_evaluations = starting_point(economy), COARSEST_SMOOTHING, 4.0, 60
         if attempt > 0:
@@ -138,16 +143,24 @@ def _cleared_points(economy: Economy) -> Iterator[tuple[Point, int]]:
             smoothing, reduction, max_evaluations, tax = 4.0 ** int(rng.integers(-2, 2)), 2.0, 400, TAX
         solved, evaluations = follow_path(economy, point, smoothing, tax, reduction, max_evaluations)
         iterations += evaluations
-        if solved and tax > 0:
-            untaxed = starting_point(economy, point.quote)
-            cleared, evaluations = follow_path(economy, untaxed, FINEST_SMOOTHING, 0.0, reduction, 25)
-            iterations += evaluations
-            if cleared and untaxed.quote.prices[economy.traded].min() > NEGLIGIBLE_WORTH:
-                yield untaxed, iterations
         if solved:
-            yield point, iterations
+            iterations = yield from _untaxed_first(economy, point, tax, iterations)
         if iterations * economy.tradable.size > _MAX_WORK:
             return
+
+
+def _untaxed_first(
+    economy: Economy, point: Point, tax: float, iterations: int
+) -> Generator[tuple[Point, int], None, int]:
+    """The exact equilibrium next to a taxed one, if there is one, and then that. Returns the evaluations."""
+    if tax > 0:
+        untaxed = starting_point(economy, point.quote)
+        cleared, evaluations = follow_path(economy, untaxed, FINEST_SMOOTHING, 0.0, 4.0, 25)
+        iterations += evaluations
+        if cleared and untaxed.quote.prices[economy.traded].min() > NEGLIGIBLE_WORTH:
+            yield untaxed, iterations
+    yield point, iterations
+    return iterations
 
 
 def _sated_point(economy: Economy) -> Point | None:
