@@ -158,6 +158,25 @@ def test_under_market_lending_idle_quota_returns_the_epoch_after_its_owner(pool,
     assert owner.started() == "a100"
 
 
+@pytest.mark.parametrize("mode", ["market", "scheduler"])
+def test_two_jobs_that_each_exceed_their_quota_run_in_turn(pool, cluster, walras, mode):
+    pool.configure(RESOURCES | {"a100": RESOURCES["a100"] | {"capacity": 8}}, lending=mode)
+    pool.endow(a={}, b={})
+    jobs = [Job(cluster, name, gpu_pod(6)) for name in "ab"]
+
+    def next_to_start():
+        walras(*SYNC)
+        pool.run_epoch()
+        walras(*SYNC)
+        time.sleep(0.5)
+        return [job for job in jobs if job.pods()]
+
+    while jobs:
+        (running,) = cluster.wait(next_to_start, "one Job's turn")
+        running.finish()
+        jobs.remove(running)
+
+
 def test_from_todays_queues_to_walras_and_back(pool, cluster, walras, adopt):
     limited = {"nominalQuota": "3", "lendingLimit": "2"}
     for name, gpus in {"a": group([GPU], a100=limited, h100=1), "b": group([GPU], a100=1, h100=1)}.items():
