@@ -162,7 +162,13 @@ def _differences(live: Deployment, fleet: Fleet, settings: Json, stored: list[Js
             for each in live.reports_filed(fleet.pool, epoch["epoch"])
         ]
         call(fleet.http, "POST", f"{twin.path}/feedback", {"reports": reports})
-        differences += call(fleet.http, "POST", f"{twin.path}/epochs")["allocations"] != epoch["allocations"]
+        replayed = call(fleet.http, "POST", f"{twin.path}/epochs")["allocations"]
+        if unequal := [
+            pair for pair in zip(epoch["allocations"], replayed, strict=True) if pair[0] != pair[1]
+        ]:
+            if not differences:
+                print(f"The first to differ is epoch {epoch['epoch']}:", *unequal[0], sep="\n")
+            differences += 1
     return differences
 
 

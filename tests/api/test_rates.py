@@ -1,13 +1,17 @@
 """What one tenant's token can make the service do."""
 
+import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
 
 from tests.support.service import bearer, ok, refused
 from walras.api import access, bodies, gateway
+from walras.api.routes import demand
 from walras.api.schemas import common
 from walras.engine import rate_limit
 from walras.engine.rate_limit import Rate
@@ -79,3 +83,29 @@ def test_a_large_body_is_validated_off_the_event_loop(pool, monkeypatch):
         "invalid_input",
         "tenants[2000].name",
     )
+
+
+def test_a_body_that_never_arrives_is_given_up(pool, monkeypatch):
+    monkeypatch.setattr(bodies, "BODY_SECONDS", 0.05)
+    head = f"Host: walras\r\nAuthorization: {token_of(pool, 'a')['Authorization']}\r\nContent-Length: 9"
+    with socket.create_connection(("127.0.0.1", pool.http.base_url.port), timeout=60) as connection:
+        connection.sendall(f"PUT {pool.path}/tenants/a/demand HTTP/1.1\r\n{head}\r\n\r\n".encode())
+        assert connection.recv(12) == b"HTTP/1.1 422"
+
+
+def test_a_tenants_burst_of_requests_is_served_one_at_a_time(pool, monkeypatch):
+    inside, most = [], []
+
+    def slowly(*_):
+        inside.append(None)
+        time.sleep(0.02)
+        most.append(len(inside))
+        inside.pop()
+
+    monkeypatch.setattr(demand, "set_demands", slowly)
+    monkeypatch.setattr(demand, "get_pool", lambda *_, **__: None)
+    token = token_of(pool, "a")
+    monkeypatch.setattr(pool.http.service.store, "write", nullcontext)
+    with ThreadPoolExecutor(6) as threads:
+        list(threads.map(lambda _: ok(pool.put("/tenants/a/demand", {}, token)), range(6)))
+    assert most == [1] * 6

@@ -1,9 +1,10 @@
 from pathlib import Path
 
 import jsonschema
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.service import ok
+from tests.support.service import linear, ok
 from walras.api.app import create_api
 from walras.api.spec import as_text
 from walras.store.errors import Code
@@ -68,3 +69,13 @@ def test_metrics_describe_the_latest_epoch_and_name_no_tenant(http, new_pool):
     assert (samples["walras_silent_tenants", None], samples["walras_epoch_fallback", None]) == (2, 0)
     assert samples["walras_epoch_age_seconds", None] >= 0
     assert "alpha" not in text
+
+
+def test_metrics_tell_the_gain_and_who_is_worse_off(http, new_pool):
+    pool = new_pool({"a": linear(cpu=1), "b": linear(gpu=1)}, max_movement=1)
+    pool.epoch()
+    lines = dict(line.rsplit(" ", 1) for line in http.get("/metrics").text.splitlines() if pool.name in line)
+    gain, worse = (
+        float(lines[f'walras_{name}{{pool="{pool.name}"}}']) for name in ("gain_ratio", "worse_off_tenants")
+    )
+    assert (gain, worse) == (pytest.approx(2), 0)

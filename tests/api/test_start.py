@@ -1,4 +1,5 @@
 import argparse
+import logging
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
@@ -66,3 +67,12 @@ def test_replicas_that_start_together_make_one_admin_token_which_lasts(database_
     assert file.stat().st_mode & 0o777 == 0o600
     with replica(database_url) as http:
         assert ok(http.get("/v1/whoami", headers=bearer(file.read_text().strip())))["role"] == "admin"
+
+
+def test_an_epoch_that_waits_for_the_compilation_says_so(pool, caplog, monkeypatch):
+    caplog.set_level(logging.INFO, "walras")
+    pool.epoch()
+    assert "waits for the numeric kernels" not in caplog.text
+    monkeypatch.setattr(pool.http.service.warming_up, "is_alive", lambda: True)
+    pool.epoch()
+    assert "waits for the numeric kernels" in caplog.text

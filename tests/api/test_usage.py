@@ -1,6 +1,8 @@
 """Load, usage, and what a scheduler says about enforcing."""
 
+from tests.support.server import ADMIN_TOKEN
 from tests.support.service import ok, refused
+from walras.client import Client, Reporter
 from walras.engine import samples
 
 
@@ -86,3 +88,18 @@ def test_the_last_pass_is_kept_and_changes_nothing_else(http, pool):
     assert (last["state"], last["findings"], last["enforced_at"]) == ("held", [finding], enforced["at"])
     assert pool.get().headers["etag"] == etag
     assert f'walras_blocking_findings{{pool="{pool.name}"}} 1.0' in http.get("/metrics").text
+
+
+def test_the_client_and_the_reporter_send_load_usage_and_patches(http, pool):
+    url = str(http.base_url)
+    with Client(url, ADMIN_TOKEN) as client, Reporter(pool.name, "b", url, ADMIN_TOKEN) as reporter:
+        assert client.patch_pool(pool.name, {"risk": 0.1})["risk"] == 0.1
+        assert client.patch_tenant(pool.name, "a", {"pinned": True})["pinned"]
+        client.run_epoch(pool.name)
+        client.set_usage(pool.name, {"a": {"cpu": "500m"}})
+        client.report(pool.name, "a", 1, load=0)
+        for load in (7, -1, float("nan")):
+            reporter.report(1, load=load)
+        assert (reporter.flush(60), reporter.dropped) == (True, 2)
+        a, b = client.run_epoch(pool.name)["allocations"]
+    assert (a["load"], a["usage"], b["load"]) == (0, {"cpu": 0.5, "gpu": 0}, 7)

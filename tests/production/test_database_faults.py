@@ -27,6 +27,8 @@ from tests.support.workload import (
     read_epoch,
     run_epoch,
 )
+from walras.store import watchdog
+from walras.store.errors import Refusal
 
 pytestmark = pytest.mark.xdist_group("database-faults")
 
@@ -149,6 +151,13 @@ def test_a_database_that_was_read_only_for_a_while_needs_no_restart(service, own
     service.wait_until_ready()
     ok(service.http.post("/v1/pools/frozen/feedback", json={"tenant": "vision", "value": 1}))
     assert run_epoch(service, "frozen")["epoch"] == 2
+
+
+def test_a_transaction_that_never_ends_is_cut(own_postgres, monkeypatch):
+    with replica(own_postgres.new_database()) as http:
+        monkeypatch.setattr(watchdog, "LONGEST_TRANSACTION", 0.1)
+        with pytest.raises(Refusal, match="not available"), http.service.store.read() as connection:
+            connection.exec_driver_sql("SELECT pg_sleep(60)")
 
 
 def test_a_url_may_list_several_hosts(own_postgres):

@@ -1,7 +1,9 @@
 """The database, or its clock, goes back in time under a replica that keeps running."""
 
 import sqlite3
+import time
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -9,7 +11,7 @@ from sqlalchemy import update
 
 from tests.support.server import wait_for
 from tests.support.service import PoolClient, amounts, ok, refused, replica
-from walras.engine import runs
+from walras.engine import runs, service
 from walras.store import schema
 
 
@@ -103,3 +105,16 @@ def test_timed_epochs_go_on_after_the_clock_was_a_day_ahead(database_url, caplog
         number = ok(pool.get())["latest_epoch"] or 0
         wait_for(lambda: (ok(pool.get())["latest_epoch"] or 0) > number + 2, "more epochs")
     assert column == "leased_until" or "clock has gone back" in caplog.text
+
+
+def test_a_clock_that_jumps_ahead_expires_no_report_id(tmp_path, monkeypatch):
+    times = []
+    monkeypatch.setattr(service, "SWEEP_SECONDS", 0.01)
+    monkeypatch.setattr(service, "sweep", lambda *arguments: times.append(arguments[-1]))
+    with replica(f"sqlite:///{tmp_path}/walras.db"):
+        monkeypatch.setattr(
+            service, "time", SimpleNamespace(time=lambda: time.time() + 86400, monotonic=time.monotonic)
+        )
+        before = len(times)
+        wait_for(lambda: len(times) > before + 2, "housekeeping")
+    assert max(times) < time.time() + 60

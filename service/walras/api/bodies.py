@@ -1,13 +1,12 @@
 """Read a request's body: bounded in size, and strict JSON whatever its Content-Type says."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import orjson
 from starlette.concurrency import run_in_threadpool
-from starlette.types import Message, Receive, Scope
+from starlette.types import Receive, Scope
 
 from walras.engine.rate_limit import Meter
 from walras.store.errors import Code, Refusal, invalid
@@ -16,7 +15,7 @@ from walras.store.tokens import TokenRow
 MAX_BODY = 32 << 20
 MAX_TENANT_BODY = 4 << 20  # for tokens that are not an admin's
 LARGE_BODY = 64 << 10
-BODY_SECONDS = 120  # for a large body to arrive
+BODY_SECONDS = 120  # for a body to arrive
 
 T = TypeVar("T")
 
@@ -28,28 +27,26 @@ async def read_body(scope: Scope, receive: Receive) -> bytes:
     most = MAX_BODY if caller.role == "admin" else MAX_TENANT_BODY
     parts: list[bytes] = []
     size, expected = 0, declared_size(scope)
-    deadline = time.monotonic() + BODY_SECONDS
-    while max(size, expected) <= most:
-        message = await (_before(deadline, receive) if max(size, expected) > LARGE_BODY else receive())
-        if message["type"] == "http.disconnect":
-            raise invalid("body", "the connection closed before it was complete")
-        parts.append(message.get("body", b""))
-        size += len(parts[-1])
-        if expected < size <= most:
-            meter.raise_to_size(size, most)
-        if size <= most and not message.get("more_body"):
-            body = b"".join(parts)
-            # Each report names its tenant, so that a batch is counted, and refused, without being parsed.
-            meter.raise_to(body.count(b'"tenant"'), refund=True)
-            return body
-    raise Refusal(Code.TOO_LARGE, f"body: at most {most >> 20} MiB are allowed")
-
-
-async def _before(deadline: float, receive: Receive) -> Message:
     try:
-        return await asyncio.wait_for(receive(), deadline - time.monotonic())
+        async with asyncio.timeout(BODY_SECONDS):
+            while max(size, expected) <= most:
+                message = await receive()
+                if message["type"] == "http.disconnect":
+                    raise invalid("body", "the connection closed before it was complete")
+                parts.append(message.get("body", b""))
+                size += len(parts[-1])
+                if expected < size <= most:
+                    meter.raise_to_size(size, most)
+                if not message.get("more_body"):
+                    break
     except TimeoutError:
         raise invalid("body", f"it was not complete after {BODY_SECONDS} seconds") from None
+    if max(size, expected) > most:
+        raise Refusal(Code.TOO_LARGE, f"body: at most {most >> 20} MiB are allowed")
+    body = b"".join(parts)
+    # Each report names its tenant, so that a batch is counted, and refused, without being parsed.
+    meter.raise_to(body.count(b'"tenant"'), refund=True)
+    return body
 
 
 async def parsed(parse: Callable[[bytes], T], body: bytes) -> T:

@@ -87,7 +87,7 @@ class Service:
 
     async def _sweep(self) -> None:
         # A clock that jumps ahead is believed only after an hour, or it would expire ids too soon.
-        offsets = deque([time.time() - time.monotonic()], maxlen=3600 // SWEEP_SECONDS)
+        offsets = deque([time.time() - time.monotonic()], maxlen=round(3600 / SWEEP_SECONDS))
         # From a random slice, so that short-lived replicas do not all sweep the same ones.
         for turn in count(random.randrange(SLICES)):
             with suppress(TimeoutError):
