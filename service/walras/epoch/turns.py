@@ -1,6 +1,6 @@
 """Whole jobs: blocked tenants pool the quota that they cannot use, and take turns at it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from walras.epoch.blocking import Claims, most_of_group
 from walras.epoch.carry import Previous
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
-from walras.epoch.usage import Usage
+from walras.epoch.usage import Usage, round_up
 from walras.market.damping import first_come
 from walras.market.rounding import round_down
 
@@ -48,7 +48,8 @@ def in_turns(
     """The amounts to publish in place of the market's rounded `shares`, and what to remember."""
     claims, amounts = Claims.of(pool, tenants, terms, state, previous, usage, shares), shares
     if claims.blocked.any() or claims.holding.any():
-        amounts = _without_unused(terms, usage, claims, shares)
+        terms = replace(terms, minimum=np.minimum(round_up(terms.minimum, pool.step), shares))
+        amounts = round_down(_without_unused(terms, usage, claims, shares), pool.step)
         idle = np.maximum(terms.capacity - amounts.sum(axis=0), 0.0)
         debt = np.maximum(-claims.owed, 0.0) * ~tenants.pinned[:, None]
         handout = _Handout(pool, terms, usage, claims, np.nan_to_num(preference), shares, amounts, idle, debt)
@@ -68,7 +69,7 @@ def _without_unused(terms: Terms, usage: Usage, claims: Claims, shares: Floats) 
     swapped = np.clip(elsewhere - unused @ np.triu(claims.alike, 1), 0.0, unused) * claims.holding[:, None]
     kept = shares - np.where(claims.blocked[:, None] & (usage.waiting > 0), unused, swapped)
     outgrown = claims.holding[:, None] & (usage.held > shares) & (shares <= claims.too_little)
-    return np.where(outgrown, np.minimum(shares, terms.minimum), kept)
+    return np.where(outgrown, terms.minimum, kept)
 
 
 def _serve_those_owed(handout: _Handout, creditors: Ints) -> None:

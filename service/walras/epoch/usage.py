@@ -29,7 +29,7 @@ class Usage:
         known = ~np.isnan(tenants.usage)
         if not known.any():
             return None
-        held = round_down(np.where(known, tenants.usage + pool.step * (1 - NEARLY_WHOLE), 0.0), pool.step)
+        held = round_up(np.where(known, tenants.usage, 0.0), pool.step)
         groups = groups_of(pool, np.minimum(tenants.group_demand, tenants.group_limit))
         alone = np.minimum(tenants.demand, tenants.limit)
         stated = np.isfinite(np.minimum(tenants.demand, groups.spread(tenants.group_demand, np.inf)))
@@ -41,6 +41,10 @@ class Usage:
             asked=np.minimum(alone, groups.spread(groups.limit, np.inf)),
             waiting=np.where(known & stated, np.maximum(waiting, 0.0), 0.0),
         )
+
+
+def round_up(amounts: Floats, step: Floats) -> Floats:
+    return round_down(amounts + step * (1 - NEARLY_WHOLE), step)
 
 
 def usage_floor(
