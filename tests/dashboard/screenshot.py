@@ -9,7 +9,7 @@ from tests.support.browser import chromium
 from walras.simulation.demo.local_server import throwaway_service
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "dashboard.png"
-EPOCHS = 120
+EPOCHS = 228
 
 
 def main():

@@ -4,19 +4,14 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.visiting import enter, overflow
-from tests.support.trading import TradingPool
+from tests.support.declared_pool import declared_pool
 
 pytestmark = pytest.mark.xdist_group("dashboard")
 
 
 @pytest.fixture
 def pool(server):
-    """Of 32 cpu and 128 GiB, `a` trades its half for 24 cpu and 32 GiB."""
-    pool = TradingPool(server, tenants=(), max_movement=1)
-    for name, theta in (("a", {"cpu": 3, "memory": 1}), ("b", {"cpu": 1, "memory": 3})):
-        pool.call("PUT", f"/tenants/{name}", {"utility": {"family": "cobb_douglas", "theta": theta}})
-    pool.run()
-    return pool
+    return declared_pool(server, max_movement=1)
 
 
 def press(within, name):
@@ -77,6 +72,16 @@ def test_a_weight_and_a_pin_change_nothing_else(page, server, pool):
     expect(page.locator("h1")).to_contain_text("pinned")
     expect(page.get_by_role("button", name="Unpin…")).to_be_visible()
     assert pool.get("/tenants/a") == configured | {"weight": 3, "pinned": True}
+
+
+def test_a_weight_without_effect_is_explained(page, server, pool):
+    for name in ("a", "b"):
+        pool.call("PATCH", f"/tenants/{name}", {"endowment": {"cpu": 16, "memory": "64Gi"}})
+    enter(page, server, at=f"{pool.name}/tenants/a")
+    press(page, "Change weight…")
+    page.get_by_role("dialog").get_by_label("Weight").fill("2")
+    press(page, "Show the effect")
+    expect(page.locator("#effect")).to_contain_text("a weight has nothing to share out")
 
 
 def test_what_if_changes_nothing_and_names_a_mistake(page, server, pool):

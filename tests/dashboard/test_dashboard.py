@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.visiting import enter, overflow
+from tests.support.declared_pool import declared_pool
 from tests.support.server import Server
 from tests.support.trading import TENANTS, TradingPool
 
@@ -75,15 +76,14 @@ def test_a_pool_answers_both_questions_and_leads_to_a_tenant(page, server, pool)
 
 
 def test_an_observing_pool_shows_the_proposal_usage_and_load(page, server):
-    pool = TradingPool(server, tenants=(), observe=True)
-    for name, theta in (("a", {"cpu": 3, "memory": 1}), ("b", {"cpu": 1, "memory": 3})):
-        pool.call("PUT", f"/tenants/{name}", {"utility": {"family": "cobb_douglas", "theta": theta}})
-    pool.run()
+    pool = declared_pool(server, observe=True)
     pool.call("PUT", "/usage", {"usage": {"a": {"cpu": 11}}})
     pool.call("POST", "/feedback", {"tenant": "a", "value": 5, "load": 123})
     pool.run()
     enter(page, server, at=pool.name)
     expect(page.locator("#health .headline")).to_have_text("Healthy")
+    expect(page.locator("#outcome")).to_contain_text("are expected to perform 14% better")
+    expect(page.locator("#gain-chart figcaption")).to_contain_text("Expected of the proposal+14.0%")
     expect(page.locator("#tenants tbody tr").first).to_contain_text(re.compile("123.*24 / 16.*32 / 64 GiB"))
     tenant_links(page).first.click()
     expect(page.locator("#amounts-0 figcaption")).to_contain_text("Holds16Proposed24Uses11Quota16")

@@ -17,7 +17,7 @@ from walras.market.utilities import Family
 from walras.store.epochs import EpochRow, allocations_of, summary_of
 
 GIB = 2**30
-INF = np.inf
+INF, NAN = np.inf, np.nan
 
 
 class Explained(Run):
@@ -232,6 +232,19 @@ def test_under_scheduler_lending_an_idle_tenant_is_told_of_its_guarantee(gpus, t
         assert words in said(explanation)
 
 
+def test_turns_for_whole_jobs_are_told_from_pacing():
+    """Two tenants with 4 of 8 GPUs each, and each with a job of 6."""
+    run, pool, held, told = Explained(), pool_of(8, step=1), np.zeros((2, 1)), {}
+    for _ in range(30):
+        explanation = run.explain(pool, tenants_of(2, 1, theta=1, demand=6, usage=held))
+        held = np.where(run.last.amounts >= 6, 6, 0)
+        told[explanation.resources["r0"].amount] = explanation
+        assert "a little at a time" not in said(explanation)
+    assert "It is your turn" in told[max(told)].sentences[0]
+    assert "brings your own turn nearer" in told[min(told)].sentences[0]
+    assert told[max(told)].resources["r0"].gap == "turns"
+
+
 def test_an_observing_pool_tells_what_it_would_do(gpus, teams):
     explanation = Explained().explain(replace(gpus, observe=True), teams)
     assert explanation.sentences[0] == (
@@ -296,7 +309,7 @@ def test_the_guard_is_named_after_a_cliff():
         explanations.append(run.explain(pool, tenants, run.reports([a * (b >= 3), c + 4 * d])))
     held = [each for each in explanations if each.resources["r1"].bound == "guard"]
     assert held
-    assert all("holds your amounts up" in each.sentences[0] for each in held)
+    assert all("when it had less, so Walras keeps you at no less than" in said(each) for each in held)
 
 
 def test_a_tenant_that_gained_and_then_fell_silent_is_shown_no_gain():
@@ -337,3 +350,42 @@ def test_sixty_four_resources_still_make_short_sentences():
     )
     assert "and 61 other resources" in said(explanation)
     assert max(map(len, explanation.sentences)) < 330
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_pool_is_explained_in_whole_sentences(seed):
+    """Every setting changes at random between epochs."""
+    run, rng = Explained(), np.random.default_rng(seed)
+
+    def sometimes(value, otherwise, shape):
+        return np.where(rng.random(shape) < 0.25, value, otherwise)
+
+    base = Tenants.default(("t000", "t001", "t002"), 3, groups=seed % 2)
+    base = changed(base, theta=rng.random((3, 3)) * (seed % 3 == 0), family=Family.LINEAR * (seed % 3 == 0))
+    for _ in range(25):
+        pool = pool_of(
+            *sometimes(0, 12, 3),
+            step=seed % 4 < 2,
+            groups=((0, 1, 2),) * (seed % 2),
+            paused=rng.random() < 0.1,
+            observe=rng.random() < 0.2,
+            credit_epochs=rng.choice([0, 20]),
+            lending=rng.choice(["market", "scheduler"]),
+        )
+        bounds = {
+            name: sometimes(rng.integers(0, 7, getattr(base, name).shape), INF, getattr(base, name).shape)
+            for name in ("limit", "demand", "group_limit", "group_demand")
+        }
+        tenants = changed(
+            base,
+            **bounds,
+            weight=sometimes(0, 1, 3) + np.array([0, 0, 1]),
+            pinned=rng.random(3) < 0.1,
+            usage=sometimes(NAN, rng.integers(0, 7, (3, 3)), (3, 1)),
+        )
+        reports = run.now and replace(
+            run.reports(rng.random(3)), load=sometimes(NAN, rng.integers(0, 3, 3), 3)
+        )
+        for sentence in run.explain(pool, tenants, reports).sentences:
+            assert re.fullmatch(r"[A-Z].*[^ ,]\.", sentence)
+            assert not re.search(r"\b(nan|inf|None)\b|  | ,|\de-|% per", sentence)

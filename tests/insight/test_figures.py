@@ -83,6 +83,12 @@ def test_a_prediction_has_an_interval_only_while_observing():
     assert (gain.low, gain.high) == pytest.approx((1.118, 1.282), abs=1e-3)
 
 
+def test_many_predictions_are_no_surer_than_one():
+    columns = np.full(100, NAN), np.full(100, 0.05), np.full(100, 1.2), np.ones(100, bool)
+    overall = Gains.of(*columns, observing=True).overall()
+    assert (overall.low, overall.high) == pytest.approx((1.118, 1.282), abs=1e-3)
+
+
 def test_the_pools_interval_holds_the_true_gain_nine_times_in_ten():
     rng, true = np.random.default_rng(0), np.array([0.7, 1.0, 1.1, 1.3, 1.6, 2.0])
     pools = [measured_gains(rng.normal(true, 0.1), 0.1).overall() for _ in range(1000)]

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.support.pools import Run, pool_of, tenants_of
+from walras.epoch import Reports
 from walras.insight.gains import Gains
 from walras.insight.health import PoolSettings, health_of
 from walras.insight.scheduler_checks import SyncReport
 from walras.insight.summary import LatestEpoch
+from walras.store.epochs import summary_of
 
 TIMED = PoolSettings(epoch_seconds=300)
 OBSERVING = replace(TIMED, observe=True)
@@ -77,7 +80,7 @@ def obstacle(tenant, blocking=True, code="other_quota"):
         ({"sync": replace(ENFORCED, state="observing")}, "attention", ["not_enforced"]),
         ({"sync": replace(ENFORCED, state="partial")}, "attention", ["overridden"]),
         ({"sync": replace(ENFORCED, findings=[obstacle("a", blocking=False)])}, "healthy", ["scheduler"]),
-        ({"pool": OBSERVING, "sync": None}, "healthy", ["observing"]),
+        ({"pool": OBSERVING, "sync": None}, "healthy", ["observing", "scheduler"]),
         (
             {"pool": OBSERVING, "sync": replace(ENFORCED, age_seconds=200)},
             "healthy",
@@ -94,6 +97,18 @@ def test_state_and_findings_each_with_a_cure(facts, state, expected):
     health = check(**facts)
     assert codes(health) == (state, expected)
     assert all(finding.cure for finding in health.findings)
+
+
+def test_a_pool_whose_reports_ignore_the_amounts_is_found_out():
+    run, pool, tenants = Run(), pool_of(32, 256), tenants_of(3, 2)
+    rng, epoch = np.random.default_rng(0), run.epoch(pool, tenants)
+    warnings = set()
+    for _ in range(60):
+        reports = Reports(np.arange(3), np.full(3, epoch.number), epoch.amounts, rng.normal(10, 0.5, 3))
+        epoch = run.epoch(pool, tenants, reports)
+        findings = check(**summary_of(pool, tenants, epoch, 3, 0)).findings
+        warnings |= {finding.code for finding in findings if finding.severity == "warning"}
+    assert warnings == {"unresponsive"}
 
 
 def test_an_epochs_warning_needs_attention():
@@ -117,6 +132,6 @@ def test_one_fault_in_many_tenants_way_is_one_finding():
     found = [obstacle(f"team-{i}") for i in range(40)] + [obstacle(None, code="missing_flavor")]
     many, other = check(sync=replace(ENFORCED, state="partial", findings=found)).findings
     assert many.text.startswith(
-        "In kueue, ResourceQuota old in namespace team-0 also limits cpu. There are 39"
+        "In kueue, ResourceQuota old in namespace team-0 also limits cpu. The like holds for 40 tenants"
     )
     assert (many.cure, len(many.tenants), other.tenants) == ("Use `--take-over`.", 5, [])

@@ -7,6 +7,7 @@ import re
 import jsonschema
 import pytest
 
+from tests.support.declared_pool import declared_pool
 from tests.support.server import Server
 from tests.support.trading import GIB, RESOURCES, TASTES, TENANTS, TradingPool
 
@@ -51,6 +52,7 @@ def test_marginal_values_are_learned_per_unit(pool):
         "epoch": 1,
         "amounts": {"cpu": 8, "memory": 32 * GIB},
         "value": pool.values[0]["builder"],
+        "load": None,
     }
 
 
@@ -112,6 +114,17 @@ def test_health_and_metrics_share_the_findings_and_follow_the_scheduler(server):
     obstacle = {"code": "qos", "tenant": "cache", "message": "a QOS has its own GrpTRES", "blocking": True}
     pool.call("PUT", "/enforcement", {"scheduler": "slurm", "state": "partial", "findings": [obstacle]})
     assert findings() == ("attention", {"overridden": ["cache"], "silent": ["idle"]})
+
+
+def test_an_expected_gain_never_passes_for_a_measured_one(server):
+    pool = declared_pool(server, observe=True)
+    expected, epoch = pytest.approx(1.5**0.75 * 0.5**0.25), pool.get("/overview")["epoch"]
+    assert (epoch["gain"]["value"], epoch["expected_gain"]["value"]) == (None, expected)
+    assert f'walras_gain_ratio{{pool="{pool.name}"}}' not in server.http.get("/metrics").text
+    (gains,) = lines(server.http.get(f"{pool.path}/history/gain?format=csv"))
+    assert (gains["gain"], float(gains["expected_gain"])) == ("", expected)
+    cpu = lines(server.http.get(f"{pool.path}/history/amounts?format=csv"))[0]
+    assert (cpu["amount"], float(cpu["proposed"]), cpu["usage"]) == ("16", pytest.approx(24), "")
 
 
 def test_history_repeats_what_was_published_and_reported(pool):

@@ -54,7 +54,7 @@ def tenant_epoch_of(epoch: EpochRow, allocations: Allocations) -> TenantEpoch:
         load=float(row["load"]),
         holdings=holdings,
         gain=gains_of(allocations).each()[0],
-        **{flag: bool(row[flag]) for flag in ("learning", "unresponsive", *FLAGS)},
+        **{flag: bool(row[flag]) for flag in ("learning", "unresponsive", "in_turns", *FLAGS)},
     )
 
 

@@ -27,13 +27,17 @@ Cause = Literal[
     "market",
     "pacing",
     "rounding",
+    "turns",
     "warmup",
 ]
 
 # Smaller relative changes are not worth a word.
 NOTABLE_PRICE_CHANGE = 0.005
-NOTABLE_SPENDING_CHANGE = 0.01
-NOTABLE_LOAD_CHANGE = 0.1
+NOTABLE_SPENDING_CHANGE = 0.03
+NOTABLE_LOAD_CHANGE = 0.05
+
+# These are at work in nearly every epoch, so they are named only for want of another cause.
+_EVER_PRESENT = "learning", "prices"
 
 _NEW_STATUS: dict[Status, str] = {
     "solved": "trade began",
@@ -50,6 +54,7 @@ _PLAIN: dict[Cause, str] = {
     "market": "the best trade for you changed",
     "pacing": "a trade is made a little at a time",
     "rounding": "tenants take turns with whole units",
+    "turns": "jobs that are larger than their tenants' quotas take turns",
     "warmup": "the opening phase moved on",
 }
 
@@ -83,7 +88,8 @@ def describe_change(now: TenantEpoch, before: TenantEpoch, change: Change, confi
     what = ", and ".join(
         f"{verb} {items}" for verb, items in (("gained", gained), ("gave up", lost)) if items
     )
-    why = joined([_describe_cause(cause, now, before, config) for cause in change.causes])
+    causes = [cause for cause in change.causes if cause not in _EVER_PRESENT] or change.causes
+    why = joined([_describe_cause(cause, now, before, config) for cause in causes])
     return f"Since epoch {change.since} you {what}, because {why}."
 
 
@@ -92,11 +98,15 @@ def _changed_terms(now: TenantEpoch, before: TenantEpoch, config: Configuration)
     # An epoch's limit follows demand and the pool's status, and its minimum follows that limit.
     by_demand = _changed(now, before, "demand") | _changed(now, before, "group_demand")
     limits = _changed(now, before, "limit")
+    raised = any(
+        now.holdings[name].floor > before.holdings[name].amount
+        for name in _changed(now, before, "floor") & before.holdings.keys()
+    )
     group_capped = {name for cap in caps_of(now, config) for name in cap.resources}
     found: dict[Cause, object] = {
         "status": now.status != before.status,
         "pinned": now.pinned != before.pinned,
-        "guard": now.guarded != before.guarded or (now.guarded and _changed(now, before, "floor")),
+        "guard": now.guarded != before.guarded or (now.guarded and raised),
         "silent": now.silent != before.silent,
         "capacity": capacity or before.holdings.keys() - now.holdings.keys(),
         "entitlement": _changed(now, before, "entitlement") - capacity,
@@ -104,6 +114,7 @@ def _changed_terms(now: TenantEpoch, before: TenantEpoch, config: Configuration)
         "limit": now.status == before.status
         and (limits - by_demand) & (_binding(now, before, "limit") | group_capped),
         "demand": _demand_changes(now, before, config),
+        "turns": now.in_turns or before.in_turns,
     }
     return [cause for cause, happened in found.items() if happened]
 
@@ -139,8 +150,8 @@ def _describe_cause(cause: Cause, now: TenantEpoch, before: TenantEpoch, config:
             verb = "rose" if now.load > before.load else "fell"
             return f"your load {verb} from {number(before.load)} to {number(now.load)}"
         case "credit":
-            verb = "more" if _spending(now) > _spending(before) else "less"
-            return f"you now spend {verb} of your credit"
+            more, lends = _spending(now) > _spending(before), _spending(now) < 1
+            return f"you now {'lend' if lends else 'borrow'} {'more' if more != lends else 'less'}"
         case "prices":
             resource, ratio = _price_changes(now, before)[0]
             if math.isinf(ratio):

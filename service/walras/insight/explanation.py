@@ -9,7 +9,7 @@ from walras.insight.exchange import Exchange, exchange_of
 from walras.insight.gains import Gain, finite
 from walras.insight.reasons import reasons, ways_back
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
-from walras.insight.trades import Budget, Trade, budget_of, trades_of
+from walras.insight.trades import Budget, Trade, budget_of, noticeable, trades_of
 from walras.insight.utility import Certainty, Utility
 
 
@@ -40,11 +40,12 @@ def explain(
     now: TenantEpoch, before: TenantEpoch | None, config: Configuration, utility: Utility
 ) -> Explanation:
     trades = trades_of(now, before, config)
-    exchange = exchange_of(now, trades, config, utility)
+    deals = noticeable(now, trades)
+    exchange = exchange_of(now, deals, config, utility)
     change = change_of(now, before, config) if before else None
-    why, held = reasons(now, trades, exchange, config), sentences.holding(now)
+    why, held = reasons(now, deals, exchange, config), sentences.holding(now)
     said = [
-        *([held, *why] if now.status == "observing" else [*why, *ways_back(now, trades, config), held]),
+        *([held, *why] if now.status == "observing" else [*why, *ways_back(now, deals, config), held]),
         sentences.lending(now, config),
         sentences.usage(now),
         sentences.credit(now, config),

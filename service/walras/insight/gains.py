@@ -119,7 +119,9 @@ class Gains:
         verdicts = self.verdicts()
         known = verdicts != VERDICTS.index("unknown")
         value, error = self.estimate[known], self.error[known]
-        mean, low, high = _geometric_mean(value, self.low[known], self.high[known])
+        # Predictions share one prior, and a proposal seeks out what they overrate, so their errors add up.
+        errs_together = bool((self.basis[known] == BASES.index("predicted")).any())
+        mean, low, high = _geometric_mean(value, self.low[known], self.high[known], errs_together)
         beyond_noise = -ndtri(FALSE_ALARMS / max(int(np.count_nonzero(error)), 1))
         return PoolGain(
             value=mean,
@@ -144,11 +146,13 @@ def finite(value: float | None) -> float | None:
 
 
 @np.errstate(over="ignore")
-def _geometric_mean(*columns: Floats) -> tuple[float | None, float | None, float | None]:
+def _geometric_mean(
+    value: Floats, low: Floats, high: Floats, errs_together: bool
+) -> tuple[float | None, float | None, float | None]:
     """From values and the ends of their intervals, whose two sides may differ in length."""
-    value, low, high = np.log(np.maximum(columns, _LEAST_IN_MEAN))
+    value, low, high = np.log(np.maximum([value, low, high], _LEAST_IN_MEAN))
     if len(value) == 0:
         return None, None, None
     centre = value.mean()
-    down, up = (np.linalg.norm(end - value) / len(value) for end in (low, high))
+    down, up = (np.linalg.norm(end - value, 1 if errs_together else 2) / len(value) for end in (low, high))
     return finite(np.exp(centre)), finite(np.exp(centre - down)), finite(np.exp(centre + up))

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from walras.epoch.types import Status
 from walras.insight.exchange import MOST_TELLING, Exchange
-from walras.insight.phrases import amount_of, everyday_unit, exactly, listed, number, percent, sentence
+from walras.insight.phrases import amount_of, everyday_unit, exactly, listed, number, percent
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
 from walras.insight.trades import Cap, Trade, caps_of
 
 # A smaller loan, as a share of the quota's worth, is not worth a word.
-_NOTABLE_LOAN = 0.01
+_NOTABLE_LOAN = 0.05
+_MOST_CUTS = 2
 
 _NO_TRADE: dict[Status, str] = {
     "paused": "The pool is paused, so nobody trades: you have your own quota, within your limits.",
@@ -24,17 +25,15 @@ def reasons(
     """The weightiest first, and at least one."""
     if not now.has_market or (now.status == "observing" and config.paused):
         return [_NO_TRADE.get(now.status, _NO_TRADE["paused"])]
-    found = [_cut(now, cap) for cap in caps_of(now, config) if cap.cuts_quota]
-    if len(found) > 2:
-        found[2:] = ["The same holds for other resources."]
+    cuts = [_cut(now, cap) for cap in caps_of(now, config) if cap.cuts_quota]
+    if len(cuts) > _MOST_CUTS:
+        cuts[_MOST_CUTS:] = ["The same holds for other resources."]
     if now.pinned:
-        return ["An operator has pinned you at your quota, so you do not trade.", *found]
-    found += _protections(now)
-    loan = _loan(now, config)
-    found += filter(None, [_exchange(now, trades, exchange) if exchange else None, loan])
-    if not exchange and not loan:
-        found += _one_sided(now, trades)
-    if found:
+        return ["An operator has pinned you at your quota, so you do not trade.", *cuts]
+    deals, protections = _deals(now, trades, exchange, config, bool(cuts)), list(_protections(now, trades))
+    # A tenant that gains in spite of a guard is told first why it gains.
+    rest = deals + protections if now.gain.verdict == "better" else protections + deals
+    if found := [*_turn(now), *cuts, *rest]:
         return found
     if now.learning:
         return ["No trade has been shown to help you yet, so you keep your quota."]
@@ -67,6 +66,16 @@ def _you(now: TenantEpoch) -> str:
     return "you would" if now.status == "observing" else "you"
 
 
+def _turn(now: TenantEpoch) -> Iterator[str]:
+    if not now.in_turns:
+        return
+    why = "Some waiting jobs are larger than their tenants' quotas, so those tenants take turns"
+    if sum((held.amount - held.equilibrium) / (held.capacity or 1) for held in now.holdings.values()) > 0:
+        yield f"{why}. It is your turn, and you hold more than your share."
+    else:
+        yield f"{why}. You hold less than your share now, and that brings your own turn nearer."
+
+
 def _cut(now: TenantEpoch, cap: Cap) -> str:
     amount = exactly(cap.name, cap.amount) + (" in all" if len(cap.resources) > 1 else "")
     cause = {
@@ -79,11 +88,13 @@ def _cut(now: TenantEpoch, cap: Cap) -> str:
     return f"{cause}, so {_you(now)} leave the rest of that quota to others."
 
 
-def _protections(now: TenantEpoch) -> Iterator[str]:
+def _protections(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:
     if now.silent:
         yield "Walras has no recent reports from you, so it trades none of your quota away."
     elif now.guarded:
-        yield "Your work failed or did measurably worse with less, so Walras holds your amounts up."
+        floors = [exactly(name, now.holdings[name].floor) for name in trades if trades[name].bound == "guard"]
+        effect = f"keeps you at no less than {listed(floors)}" if floors else "trades less of your quota"
+        yield f"Your work failed or did measurably worse when it had less, so Walras {effect}."
     if now.unresponsive and not now.silent:
         yield (
             "Your reports do not depend on your amounts, so Walras keeps you near your quota. Either nothing "
@@ -91,13 +102,30 @@ def _protections(now: TenantEpoch) -> Iterator[str]:
         )
 
 
-def _exchange(now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange) -> str:
+def _deals(
+    now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange | None, config: Configuration, is_cut: bool
+) -> list[str]:
+    """Its trade and its loan, the larger first."""
+    loan = _loan(now, config)
+    if exchange is None:
+        return [loan] if loan else list(_one_sided(now, trades))
+    trade = _exchange(now, trades, exchange, is_whole_story=not (loan or is_cut))
+    if loan is None:
+        return [trade]
+    sold = now.holdings[exchange.sold].worth(trades[exchange.sold].sold)
+    return [trade, loan] if sold > abs(_lent(now, config)) * now.worth("entitlement") else [loan, trade]
+
+
+def _exchange(now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange, is_whole_story: bool) -> str:
+    """Beside a loan or idle quota, the amounts would not add up to a trade, so they are left out."""
     bought, sold = exchange.bought, exchange.sold
     by_worth = sorted(
         trades.items(), key=lambda item: -now.holdings[item[0]].worth(item[1].sold + item[1].bought)
     )
     given = listed([amount_of(name, trade.sold) for name, trade in by_worth if trade.sold])
     taken = listed([amount_of(name, trade.bought) for name, trade in by_worth if trade.bought])
+    if not is_whole_story:
+        given, taken = f"some {sold}", f"more {bought}"
     if exchange.worth is None:
         verb = "would try" if now.status == "observing" else "is trying"
         return f"Walras {verb} {taken} in place of {given}; your reports do not yet show whether that helps."
@@ -130,15 +158,12 @@ def _loan(now: TenantEpoch, config: Configuration) -> str | None:
     if abs(lent) <= _NOTABLE_LOAN:
         return None
     when = f"at your present load of {number(now.load)}" if now.load >= 0 else "now"
-    if lent > 0:
-        return sentence(
-            f"quota does more for others than for you {when}, so {_you(now)} lend {percent(lent, 2)} of "
-            "yours, and earn credit for your own peaks"
-        )
-    return sentence(
-        f"more quota is worth its price to you {when}, so {_you(now)} borrow {percent(-lent, 2)} on top of "
-        "yours, and pay with credit"
-    )
+    if lent < 0:
+        cause = f"More quota is worth its price to you {when}"
+        return f"{cause}, so {_you(now)} borrow {percent(-lent, 2)} on top of yours, and pay with credit."
+    aim = "pay back what you owe" if now.balance < 0 else "earn credit for when you need more"
+    cause = f"Quota does more for others than for you {when}"
+    return f"{cause}, so {_you(now)} lend {percent(lent, 2)} of yours, and {aim}."
 
 
 def _one_sided(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:

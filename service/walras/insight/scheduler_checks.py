@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from walras.formats.times import duration, overdue_by
-from walras.insight.findings import MOST_NAMED, Finding
+from walras.insight.findings import MOST_NAMED, Finding, some_tenants
 from walras.insight.phrases import sentence
 
 # How long a single pass, as from cron, counts as enforcement once there are newer epochs.
 SINGLE_PASS_SECONDS = 900
 
+_SYNCED = "kubernetes", "kueue", "slurm"
 _NOT_WRITING = {
     "held": "has left its limits as they were",
     "restored": "was given back as it was found",
@@ -32,19 +33,26 @@ class SyncReport:
 
 def check_scheduler(sync: SyncReport | None, latest_epoch: int, observe: bool) -> Iterator[Finding]:
     if sync is None:
-        if not observe:
+        cure = (
+            "Run `walras sync SCHEDULER --follow`, for kubernetes, kueue or slurm. A scheduler of your own "
+            "reports with `PUT /v1/pools/POOL/enforcement`."
+        )
+        if observe:
+            text = "No scheduler has reported on this pool, so Walras may know nothing of usage and demand."
+            yield Finding(code="scheduler", severity="info", text=text, cure=cure)
+        else:
             yield _not_enforced(
-                "Nothing enforces these amounts: no scheduler has reported on this pool.",
-                "Run `walras sync SCHEDULER --follow`, for kubernetes, kueue or slurm. A scheduler of your "
-                "own reports with `PUT /v1/pools/POOL/enforcement`.",
+                "Nothing enforces these amounts: no scheduler has reported on this pool.", cure
             )
         return
-    command = f"`walras sync {sync.scheduler} --follow`"
+    command = (
+        f"`walras sync {sync.scheduler} --follow`" if sync.scheduler in _SYNCED else "the scheduler's agent"
+    )
     if _has_stopped(sync, latest_epoch):
         stopped = f"The sync with {sync.scheduler} last reported {duration(round(sync.age_seconds))} ago"
         cure = f"See why it stopped, and keep {command} running."
         if not observe:
-            yield _not_enforced(f"{stopped}, so newer amounts are not enforced.", cure)
+            yield _not_enforced(f"{stopped}, so new amounts are not enforced.", cure)
         elif sync.state != "restored":
             yield Finding(
                 code="scheduler", severity="info", text=f"{stopped}, so no usage arrives.", cure=cure
@@ -78,11 +86,12 @@ def _obstacles(sync: SyncReport, observe: bool) -> Iterator[Finding]:
         kinds.setdefault((found["code"], found["blocking"]), []).append(found)
     for (_, blocking), alike in kinds.items():
         first, *others = alike
-        tenants = list(dict.fromkeys(found["tenant"] for found in alike if found["tenant"]))[:MOST_NAMED]
+        tenants = list(dict.fromkeys(found["tenant"] for found in alike if found["tenant"]))
         text = sentence(f"in {sync.scheduler}, {first['message']}")
-        if others:
-            named = f" (tenants {', '.join(tenants)}{', ...' * (len(alike) > MOST_NAMED)})" if tenants else ""
-            text += f" There {'is' if len(others) == 1 else 'are'} {len(others)} more of this kind{named}."
+        if len(tenants) > 1:
+            text += f" The like holds for {some_tenants(len(tenants), tenants[:MOST_NAMED])} in all."
+        elif others:
+            text += f" `sync` found {len(others)} more of this kind."
         if blocking and observe:
             text += " This matters once the pool is enforced."
         yield Finding(
@@ -90,5 +99,5 @@ def _obstacles(sync: SyncReport, observe: bool) -> Iterator[Finding]:
             severity="warning" if blocking and not observe else "info",
             text=text,
             cure=sentence(first["cure"]) if first["cure"] else None,
-            tenants=tenants,
+            tenants=tenants[:MOST_NAMED],
         )

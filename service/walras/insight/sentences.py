@@ -12,14 +12,13 @@ from walras.insight.phrases import (
     percent,
     sentence,
     signed_percent,
-    size,
 )
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
 from walras.insight.trades import Bound, Trade, caps_of
 from walras.insight.utility import Certainty
 
-# Rounding by less than this share of an amount does not show in three digits.
-_VISIBLE_ROUNDING = 0.01
+# A smaller gap to the market's answer, as a share of it, is not worth a word.
+_NOTABLE_GAP = 0.1
 _LEAST_BALANCE = 0.05
 
 _CAPS = {
@@ -30,7 +29,6 @@ _CAPS = {
 _FLOORS: dict[Bound, str] = {
     "minimum": "your minimum keeps you at",
     "caution": "until less is shown to be safe for you, you keep",
-    "guard": "you are held at no less than",
     "usage": "your jobs do not shrink with the quota, so you keep",
 }
 
@@ -90,20 +88,24 @@ def bounds(now: TenantEpoch, trades: dict[str, Trade], config: Configuration) ->
             exactly(name, now.holdings[name].floor) for name in trades if trades[name].bound == bound
         ]
     clauses = [f"{words} {listed(amounts)}" for words, amounts in found.items() if amounts]
-    return sentence("; ".join(clauses)) if clauses else None
+    lead = "in the proposal, " if now.status == "observing" else ""
+    return sentence(lead + "; ".join(clauses)) if clauses else None
 
 
 def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
-    if any(trade.gap == "pacing" for trade in trades.values()):
-        return f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
-    rounded = [
-        f"{amount_of(name, trade.equilibrium)} (in steps of {size(name, now.holdings[name].step)})"
+    if now.status != "solved":
+        return None
+    apart = {
+        name: trade
         for name, trade in trades.items()
-        if trade.gap == "rounding"
-        and abs(trade.amount - trade.equilibrium) > _VISIBLE_ROUNDING * trade.equilibrium
-    ]
-    if rounded and now.status != "observing":
-        return f"Your exact share is {listed(rounded)}; tenants take turns, so that rounding evens out."
+        if abs(trade.amount - trade.equilibrium) > _NOTABLE_GAP * trade.equilibrium
+    }
+    if any(trade.gap == "pacing" for trade in apart.values()):
+        return f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
+    if rounded := [
+        amount_of(name, trade.equilibrium) for name, trade in apart.items() if trade.gap == "rounding"
+    ]:
+        return f"On average you hold {listed(rounded)}: tenants take turns with whole units."
     return None
 
 
@@ -116,7 +118,7 @@ def outcome(now: TenantEpoch) -> str:
         "predicted": "Walras expects",
         "declared": "your declared utility gives",
     }[gain.basis or "measured"]
-    is_exact = gain.low == gain.high
+    is_exact = signed_percent(gain.low) == signed_percent(gain.high)
     interval = (
         "" if is_exact else f" (90% interval {signed_percent(gain.low)} to {signed_percent(gain.high)})"
     )

@@ -60,6 +60,7 @@ class TenantEpoch:
     guarded: bool
     pinned: bool
     unresponsive: bool
+    in_turns: bool  # whole jobs take turns, so its amounts are not its share
     gain: Gain
 
     @property

@@ -11,10 +11,11 @@ from walras.insight.tenant_epoch import Configuration, TenantEpoch
 
 CapKind = Literal["limit", "demand", "limit_or_demand"]
 Bound = Literal[CapKind, "minimum", "caution", "guard", "silent", "pinned", "usage", "guarantee"]
-Gap = Literal["pacing", "rounding", "warmup"]
+Gap = Literal["pacing", "rounding", "warmup", "turns"]
 
 # A smaller part of a budget is not worth a word.
 NOTABLE_PART = 1e-4
+_LEAST_TRADE = 0.01  # of the quota
 
 
 class Budget(BaseModel):
@@ -103,6 +104,16 @@ def trades_of(now: TenantEpoch, before: TenantEpoch | None, config: Configuratio
     return trades
 
 
+def noticeable(now: TenantEpoch, trades: dict[str, Trade]) -> dict[str, Trade]:
+    """Without the sales and purchases that are too small to speak of."""
+    return {
+        name: trade.model_copy(update={"sold": 0.0, "bought": 0.0})
+        if trade.sold + trade.bought < max(now.holdings[name].step / 2, _LEAST_TRADE * trade.entitlement)
+        else trade
+        for name, trade in trades.items()
+    }
+
+
 def caps_of(now: TenantEpoch, config: Configuration) -> list[Cap]:
     """Those of single resources come first."""
     present = [name for name, held in now.holdings.items() if held.capacity > 0]
@@ -133,6 +144,8 @@ def gap_of(epoch: TenantEpoch, name: str) -> Gap | None:
         return None
     if abs(amount - held.equilibrium) < held.step:
         return "rounding"
+    if epoch.in_turns:
+        return "turns"
     return "warmup" if epoch.status == "warmup" else "pacing"
 
 

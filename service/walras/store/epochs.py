@@ -80,7 +80,7 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
 def allocations_of(pool: Pool, tenants: Tenants, epoch: Epoch) -> Allocations:
     records = np.zeros(len(tenants.names), allocation_type(len(pool.resources)))
     records["tenant"], records["id"], records["learning"] = tenants.names, tenants.ids, tenants.learning
-    for name in (*PER_RESOURCE, *PER_TENANT, *FLAGS, "usage", "balance", "load", "unresponsive"):
+    for name in (*PER_RESOURCE, *PER_TENANT, *FLAGS, "usage", "balance", "load", "unresponsive", "in_turns"):
         records[name] = getattr(epoch, name)
     records["proposed"] = np.nan if epoch.proposed is None else epoch.proposed
     # Preferences order a queue's flavors. Other pools do not pay for storing them.

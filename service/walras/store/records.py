@@ -29,6 +29,7 @@ OPTIONAL = {
     "unresponsive": False,
     "demand": np.inf,
     "group_demand": np.inf,  # that of each resource's group
+    "in_turns": False,
 }
 
 # A report record without its amounts, for writing records one at a time.
@@ -46,7 +47,7 @@ class Source(IntEnum):
 @cache
 def allocation_type(resources: int, optional: tuple[str, ...] = tuple(OPTIONAL)) -> np.dtype[Any]:
     each = ("<f8", (resources,))
-    kinds = {"balance": "<f8", "load": "<f8", "unresponsive": "?"}
+    kinds = {"balance": "<f8", "load": "<f8", "unresponsive": "?", "in_turns": "?"}
     return np.dtype(
         [("id", "<i8")]
         + [(name, each) for name in PER_RESOURCE]
@@ -71,9 +72,9 @@ def usage_type(resources: int) -> np.dtype[Any]:
 
 
 def allocation_blobs(resources: tuple[str, ...], records: Records, size: int) -> list[bytes]:
-    """Each has `size` rows: a byte with a bit for each optional field that is there, then the records."""
+    """Each has `size` rows: two bytes with a bit for each optional field that is there, then the records."""
     present = tuple(name for name, default in OPTIONAL.items() if _differs(records[name], default))
-    bits = bytes([sum(1 << place for place, name in enumerate(OPTIONAL) if name in present)])
+    bits = sum(1 << place for place, name in enumerate(OPTIONAL) if name in present).to_bytes(2)
     stored = records[list(allocation_type(1, present).names or ())].astype(
         allocation_type(len(resources), present)
     )
@@ -120,8 +121,8 @@ def _allocations_1(body: bytes, resources: int) -> Records:
 
 
 def _allocations_2(body: bytes, resources: int) -> Records:
-    present = tuple(name for place, name in enumerate(OPTIONAL) if body[0] >> place & 1)
-    stored = np.frombuffer(zstandard.decompress(body[1:]), allocation_type(resources, present))
+    present = tuple(name for place, name in enumerate(OPTIONAL) if int.from_bytes(body[:2]) >> place & 1)
+    stored = np.frombuffer(zstandard.decompress(body[2:]), allocation_type(resources, present))
     return _widened(stored, allocation_type(resources), OPTIONAL)
 
 

@@ -6,6 +6,7 @@ from walras.api.rendering import answer, plain
 from walras.api.routing import Group, PoolName, TenantName, TheService, new_router, operation
 from walras.api.schemas.estimates import Estimate
 from walras.engine.inspection import estimated_utility, recent_reports
+from walras.insight.gains import finite
 from walras.store.errors import Code
 from walras.store.pools import get_pool
 
@@ -37,6 +38,7 @@ def get_estimate(pool: PoolName, tenant: TenantName, service: TheService) -> Res
             "epoch": int(report["epoch"]) or None,
             "amounts": dict(zip(row.resources, map(plain, report["amounts"].tolist()), strict=True)),
             "value": report["value"],
+            "load": finite(report["load"]),
         }
         for report in reports
     ]

@@ -12,6 +12,7 @@ class Observation(BaseModel):
     epoch: int | None = Field(description="The epoch measured; null for a measurement that named none.")
     amounts: ByResource
     value: float
+    load: float | None
 
 
 class Estimate(Utility):

@@ -27,6 +27,8 @@ export function number(value, digits = 3) {
   );
 }
 
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+
 export const count = (value) => formatted(value, {});
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const percent = (share, digits = 3) => (share === null ? UNKNOWN : `${number(100 * share, digits)}%`);
@@ -44,7 +46,8 @@ export function gain(ratio, minimumFractionDigits = 1) {
   return formatted(ratio - 1, options);
 }
 
-export const interval = ({ low, high }, format) => (low === null ? "" : `${format(low)} to ${format(high)}`);
+export const interval = ({ low, high }, format) =>
+  low === null || format(low) === format(high) ? "" : `${format(low)} to ${format(high)}`;
 
 /** The unit that suits an amount, such as GiB, and its size. */
 export function scaleOf(resource, amount) {

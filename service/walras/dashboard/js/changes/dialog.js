@@ -11,6 +11,10 @@ import { note, sentence } from "../parts/states.js";
 import { withCode } from "../parts/summaries.js";
 import { effectOf, effectView } from "./effect.js";
 
+const NO_EFFECT_OF_WEIGHT =
+  "Where endowments claim the whole capacity, as in an imported pool, a weight has nothing to share out: " +
+  "change the endowment.";
+
 const dialog = document.getElementById("change");
 
 let change = null;
@@ -96,7 +100,9 @@ function view() {
     h(
       "div",
       { id: "effect", "aria-live": "polite" },
-      effect ? effectView(effect) : busy && note("Computing the effect…"),
+      effect
+        ? effectView(effect, preview.values.weight && NO_EFFECT_OF_WEIGHT)
+        : busy && note("Computing the effect…"),
     ),
     error &&
       h(

@@ -48,7 +48,7 @@ function cellOf(old, row, name) {
   return { ...pairs, reach: Math.max(...gaps) };
 }
 
-export function effectView({ affected, tenants, resources, observing, warnings }) {
+export function effectView({ affected, tenants, resources, observing, warnings }, whyNone = "") {
   const shown = resources.slice(0, MOST_RESOURCES);
   const row = ({ tenant, cells }) =>
     h(
@@ -72,17 +72,19 @@ export function effectView({ affected, tenants, resources, observing, warnings }
             affected.slice(0, MOST_TENANTS).map(row),
           ),
         ]
-      : note("No tenant's amounts would change in the next epoch."),
+      : note(`No tenant's amounts would change in the next epoch. ${whyNone}`),
   ];
 }
 
 function cellView(name, { amounts, quota, goal }) {
   const move = ([from, to]) =>
     differ(from, to) ? [`${size(name, from)} → `, h("strong", null, size(name, to))] : size(name, to);
+  // A smaller gap is left by rounding to whole units.
+  const isUnderWay = Math.abs(goal[1] - amounts[1]) > Math.max(1, 0.05 * goal[1]);
   const remark = (...text) => h("div", { class: "hint" }, text);
   return [
     h("div", null, move(amounts)),
     differ(...quota) && remark("quota ", move(quota)),
-    differ(...goal) && differ(goal[1], amounts[1]) && remark(`heading for ${size(name, goal[1])}`),
+    differ(...goal) && isUnderWay && remark(`heading for ${size(name, goal[1])}`),
   ];
 }

@@ -1,13 +1,11 @@
 // A pool over time.
 
-import { percent } from "../format.js";
+import { percent, sum } from "../format.js";
 import { card } from "../parts/card.js";
 import { chart } from "../parts/chart.js";
 import { csvButton } from "../parts/controls.js";
 import { gainChart } from "../parts/gain-chart.js";
 import { timeAxis, timeLine } from "../parts/time-axis.js";
-
-const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 const SHARE_AXIS = { format: percent, include: [0, 0.01] };
 

@@ -2,7 +2,7 @@
 
 import { get, poolPath } from "../api.js";
 import { h } from "../dom.js";
-import { count, credit, number, percent, UNKNOWN } from "../format.js";
+import { count, credit, number, percent, sum, UNKNOWN } from "../format.js";
 import { tenantLink } from "../links.js";
 import { refetching } from "../live.js";
 import { card, cell, column, table } from "../parts/card.js";
@@ -41,7 +41,8 @@ export class TenantTable {
     this.#answered = asked;
   }
 
-  view({ epoch, epoch_seconds: period, credit_epochs: creditEpochs }, resources, resourcePager) {
+  view(overview, resources, resourcePager) {
+    const { epoch, epoch_seconds: period, credit_epochs: creditEpochs } = overview;
     const { tenants, total, offset } = this.#answer;
     const go = (target) => refetching(() => (this.query.offset = target));
     const observing = epoch.status === "observing";
@@ -58,6 +59,11 @@ export class TenantTable {
     ];
     const ends = tenants.flatMap(({ gain }) => (gain.verdict === "unknown" ? [] : [gain.low, gain.high]));
     const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs(ratio - 1))), 1);
+    // Credit may scale all prices and budgets down together.
+    const worths = Object.values(overview.resources).map(
+      ({ price, capacity, unit }) => (price * capacity) / unit,
+    );
+    const worth = sum(worths) || 1;
     const hint = [
       `What each ${observing ? "would hold" : "holds"} / its quota, which is the notch on the bar.`,
       tenants.some((row) => row.usage) && " The thin bar is its usage.",
@@ -67,7 +73,7 @@ export class TenantTable {
       total
         ? table(
             columns,
-            tenants.map((tenant) => this.#row(tenant, figures, resources, reach)),
+            tenants.map((tenant) => this.#row(tenant, { figures, resources, reach, worth })),
           )
         : note("No tenant matches."),
       h(
@@ -129,7 +135,7 @@ export class TenantTable {
     });
   }
 
-  #row(row, figures, resources, reach) {
+  #row(row, { figures, resources, reach, worth }) {
     const amount = (name) =>
       Object.hasOwn(row.amounts, name)
         ? amountAgainstQuota(
@@ -144,7 +150,7 @@ export class TenantTable {
       { "data-key": row.tenant },
       h("th", { scope: "row" }, h("a", { href: tenantLink(this.pool, row.tenant) }, row.tenant), flags(row)),
       h("td", { class: "wide" }, gainWithInterval(row.gain, reach)),
-      h("td", { class: figures.length ? null : "wide", "data-label": "Budget" }, percent(row.budget)),
+      h("td", { class: figures.length ? null : "wide", "data-label": "Budget" }, percent(row.budget / worth)),
       figures.map(([label, valueOf]) => cell(label, valueOf(row))),
       resources.map((name) => cell(name, amount(name))),
     );

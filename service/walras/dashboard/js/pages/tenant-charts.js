@@ -31,6 +31,7 @@ export function performanceCards({ path, rows }, period) {
   const plain = { format: (value) => number(value, 4) };
   const balance = {
     format: (epochs) => credit(epochs, period),
+    tick: (epochs) => number(period ? (epochs * period) / 3600 : epochs) + (period ? " h" : ""),
     unit: period ? 3600 / period : 1,
     include: [0],
   };

@@ -8,6 +8,11 @@ import { chart } from "../parts/chart.js";
 import { curl, note } from "../parts/states.js";
 import { amountAxis } from "./tenant-charts.js";
 
+// The curves are for the latest load, so reports at a load further from it would not lie on them.
+const NEAR_LOAD = 0.15;
+
+const latestLoad = (reports) => reports.findLast(({ load }) => load > 0)?.load ?? null;
+
 export function curvesCard(pool, explanation, estimate, names, pager) {
   const learned = estimate.source === "learned";
   const title = learned ? "What Walras has learned" : "Declared utility";
@@ -29,8 +34,9 @@ export function curvesCard(pool, explanation, estimate, names, pager) {
     );
   const fit =
     estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
+  const load = latestLoad(estimate.recent_reports);
   const hint = learned
-    ? `Expected feedback as one resource varies, with its 90% band. Dots are recent reports, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
+    ? `Expected feedback as one resource varies${load ? `, at the latest load of ${number(load)}` : ""}, with its 90% band. Dots are recent reports${load ? " near that load" : ""}, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
     : `Utility as one resource varies. Family: ${estimate.shape}.`;
   return card({ id: "curves", title, hint, tools: pager }, h("div", { class: "panels" }, drawn.map(panel)));
 }
@@ -47,8 +53,8 @@ function marginal(name, { marginal_value: values, unit }) {
   if (!values[name]) return "";
   const { factor, per } = quote(name, unit[name]);
   const format = (value) => number(value * factor);
-  const uncertain = values[name].low < values[name].high;
-  return `marginal value ${format(values[name].value)} ${per}${uncertain ? ` (${interval(values[name], format)})` : ""}`;
+  const range = interval(values[name], format);
+  return `marginal value ${format(values[name].value)} ${per}${range && ` (${range})`}`;
 }
 
 function curve(id, name, { curves, at, source }, { entitlement, proposed = null }, dots, include) {
@@ -76,7 +82,11 @@ function curve(id, name, { curves, at, source }, { entitlement, proposed = null 
 }
 
 /** A report reflects every resource. Take off what the curves ascribe to the others' being away from `at`. */
-function adjustedReports({ curves, at, recent_reports: reports }) {
+function adjustedReports({ curves, at, recent_reports: recent }) {
+  const latest = latestLoad(recent);
+  const reports = recent.filter(
+    ({ load }) => latest === null || Math.abs(load - latest) <= NEAR_LOAD * latest,
+  );
   const effect = (name, amounts) => valueAt(curves[name], amounts[name]) - valueAt(curves[name], at[name]);
   const totals = reports.map(({ amounts }) =>
     Object.keys(curves).reduce((sum, name) => sum + effect(name, amounts), 0),

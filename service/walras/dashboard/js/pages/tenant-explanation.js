@@ -16,7 +16,7 @@ const BOUNDS = {
 
 export function outcomeCard({ status, gain: outcome, estimate, balance, load, epoch_seconds: period }) {
   const known = outcome.verdict !== "unknown";
-  const range = `The 90% interval is ${interval(outcome, gain)}.`;
+  const range = interval(outcome, gain) && `The 90% interval is ${interval(outcome, gain)}.`;
   const basis = {
     measured: `against its own quota, measured from recent reports. ${range}`,
     predicted: `is expected against its own quota. ${range}`,

@@ -158,7 +158,7 @@ function legend(series, at, xAxis, { format }) {
         svg("line", { class: "line", x1: 0, x2: 24, y1: 6, y2: 6 }),
       ),
       name,
-      h("strong", null, format(point.y ?? null)),
+      known(point.y) && h("strong", null, format(point.y)),
       known(point.low) &&
         known(point.high) &&
         point.low < point.high &&

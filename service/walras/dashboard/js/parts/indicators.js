@@ -29,7 +29,7 @@ export const flags = (tenant) =>
 
 /** A bar whose notch is the quota; it is full at twice that. A thin one under it is the usage, if known. */
 export function amountAgainstQuota(resource, amount, quota, usage = null) {
-  const scale = scaleOf(resource, Math.max(amount, quota));
+  const scale = scaleOf(resource, quota || amount);
   const scaled = (value) => number(Math.round((1e4 * value) / scale.size) / 1e4);
   const bar = (kind, share, y, height) =>
     svg("rect", { class: kind, width: at(share), y, height, rx: height / 2 });

@@ -1,13 +1,14 @@
 // The two questions that a pool's page answers first.
 
 import { h } from "../dom.js";
-import { count, counted, gain, interval, number, percent } from "../format.js";
+import { count, counted, gain, interval, percent } from "../format.js";
 import { figureList } from "./card.js";
 import { icon } from "./icons.js";
 import { verdictBar, VERDICTS } from "./indicators.js";
 
 // As for a single tenant, a smaller difference is no news.
 const MARGIN = 0.005;
+const NEGLIGIBLE_REGRET = 1e-6;
 
 export const HEALTH = {
   healthy: ["good", "Healthy"],
@@ -41,6 +42,7 @@ function finding({ code, severity, text, cure }) {
 }
 
 export function healthAnswer({ health, epoch, resources }) {
+  const regret = epoch?.certificate?.max_regret ?? null;
   const moved = Math.max(...Object.values(resources).map((resource) => resource.movement ?? 0));
   return answer(
     "health",
@@ -57,7 +59,7 @@ export function healthAnswer({ health, epoch, resources }) {
         ["Movement", percent(moved, 2), "The largest share of a resource that changed hands in this epoch"],
         [
           "Regret",
-          number(epoch.certificate?.max_regret ?? null, 1),
+          regret !== null && regret < NEGLIGIBLE_REGRET ? "≈ 0" : percent(regret, 1),
           "The most that any tenant could still gain within its budget",
         ],
       ]),
@@ -80,7 +82,7 @@ export function outcomeOf({ gain: measured, expected_gain: expected }) {
 export function outcomeAnswer(epoch) {
   const expected = Boolean(epoch.expected_gain);
   const poolGain = epoch.expected_gain ?? epoch.gain;
-  const { value, low, high, verdicts, harmed } = poolGain;
+  const { value, verdicts, harmed } = poolGain;
   const average = [
     `On average, tenants ${expected ? "are expected to " : ""}perform `,
     h(
@@ -94,7 +96,8 @@ export function outcomeAnswer(epoch) {
     ? "While nothing is traded, Walras learns only from how usage and load vary by themselves."
     : "A gain shows once there are enough reports to compare. The paper learner measures none.";
   const caveats = [
-    low < high && `The 90% interval is ${interval(poolGain, gain)}.`,
+    interval(poolGain, gain) && `The 90% interval is ${interval(poolGain, gain)}.`,
+    expected && " This is for the present proposal only: Walras learns more once amounts may change.",
     value !== null && verdicts.unknown > 0 && " Tenants whose gain is not known are left out.",
     verdicts.worse > 0 && !harmed && " Noise could explain those that look worse off.",
   ];

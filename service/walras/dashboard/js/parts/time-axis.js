@@ -4,7 +4,7 @@ import { count } from "../format.js";
 
 const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 const STEPS = [
-  ...[1, 2, 5, 15, 30].flatMap((multiple) => [multiple * SECOND, multiple * MINUTE]),
+  ...[1, 2, 5, 10, 15, 30].flatMap((multiple) => [multiple * SECOND, multiple * MINUTE]),
   ...[1, 2, 3, 6, 12].map((multiple) => multiple * HOUR),
   ...[1, 2, 7, 14, 28].map((multiple) => multiple * DAY),
 ].sort((one, other) => one - other);
