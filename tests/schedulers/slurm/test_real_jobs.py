@@ -87,7 +87,7 @@ def test_reclaiming_requeues_only_what_the_owner_needs(pool, slurm, walras):
     assert [slurm.state_of(job).split()[0] for job in [young, *spared]] == ["PENDING", *["RUNNING"] * 3]
 
 
-@pytest.mark.parametrize("lending", ["scheduler"])
+@pytest.mark.parametrize("lending", ["scheduler", "market"])
 def test_jobs_larger_than_either_quota_run_in_turn(pool, slurm, turn, lending):
     names = [f"{lending}-1", f"{lending}-2"]
     slurm.add_accounts(",".join(names), "GrpTRES=gres/gpu=4")

@@ -91,3 +91,9 @@ def parse_tres(text: str) -> Limits:
             power = " KMGTP".index(match[2]) - (2 if name == "mem" else 0) if match[2] else 0
             counts[name] = math.ceil(Fraction(match[1]) * Fraction(1024) ** power)
     return counts
+
+
+def leading_number(text: str) -> int:
+    """2 for the range "2-4", and 0 for "N/A"."""
+    match = re.match("[0-9]+", text)
+    return int(match[0]) if match else 0

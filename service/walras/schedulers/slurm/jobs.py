@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from walras.schedulers.slurm.commands import Controller, parse_tres, rows
+from walras.schedulers.slurm.commands import Controller, leading_number, parse_tres, rows
 
 _COLUMNS = [
     "JobArrayID",
@@ -60,7 +60,7 @@ def read_jobs(controller: Controller) -> list[Job]:
     """Each job and array task, in the order in which Slurm would start them."""
     table = rows(controller.table("squeue", _COLUMNS, "--array"), len(_COLUMNS))
     jobs = (_job(dict(zip(_COLUMNS, row, strict=True))) for row in table)
-    return sorted(jobs, key=lambda job: (-job.priority, _number(job.number)))
+    return sorted(jobs, key=lambda job: (-job.priority, leading_number(job.number)))
 
 
 def with_memory_per_cpu(controller: Controller) -> set[str]:
@@ -77,20 +77,14 @@ def _job(cells: dict[str, str]) -> Job:
         qos=cells["QOS"],
         partitions=frozenset(cells["Partition"].split(",")),
         state=cells["State"],
-        priority=_number(cells["PriorityLong"]),
+        priority=leading_number(cells["PriorityLong"]),
         tres=+Counter(parse_tres(cells["tres-alloc"])),
-        node_count=max(_number(cells["NumNodes"]), 1),
+        node_count=max(leading_number(cells["NumNodes"]), 1),
         nodes=cells["NodeList"] or cells["ReqNodes"],
-        cpus_per_gpu=_number(cells["cpus-per-tres"].rpartition(":")[2]),
+        cpus_per_gpu=leading_number(cells["cpus-per-tres"].rpartition(":")[2]),
         exclusive=cells["OverSubscribe"] == "NO",
         dependency=cells["Dependency"].replace("(null)", ""),
-        requeueable=_number(cells["BatchFlag"]) > 0 and cells["Requeue"] == "1",
-        started=_number(cells["StartTime"]),
+        requeueable=leading_number(cells["BatchFlag"]) > 0 and cells["Requeue"] == "1",
+        started=leading_number(cells["StartTime"]),
         reason=cells["Reason"],
     )
-
-
-def _number(text: str) -> int:
-    """The leading number, as of the range "2-4". 0 for "N/A"."""
-    match = re.match("[0-9]+", text)
-    return int(match[0]) if match else 0

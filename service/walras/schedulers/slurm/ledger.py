@@ -52,7 +52,7 @@ class Ledger:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
             raise InputError(f"{self.path} is not a state file of `walras sync slurm`") from None
         if stored != self._owner:
             raise InputError(f"{self.path} is for {stored}, not {self._owner}: pass another --state")

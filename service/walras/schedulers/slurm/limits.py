@@ -11,7 +11,7 @@ from walras.schedulers.exports.grptres import SlurmLayout
 from walras.schedulers.exports.layout import Inexpressible, Json, Limits
 from walras.schedulers.interface import Backlog, Finding, Present, Scheduler, Usage
 from walras.schedulers.running import Journal
-from walras.schedulers.slurm.accounts import read_accounts, tracked_tres
+from walras.schedulers.slurm.accounts import read_accounts
 from walras.schedulers.slurm.commands import Controller, configuration, run
 from walras.schedulers.slurm.demand import backlog_of
 from walras.schedulers.slurm.ledger import Entry, Ledger, default_path
@@ -44,7 +44,7 @@ class AccountLimits(Scheduler[SlurmLayout]):
         layout = grptres.layout(pool, tenants)
         self._open(pool)
         self._check_nesting(layout)
-        if unknown := sorted(layout.capacity.keys() - tracked_tres()):
+        if unknown := sorted(layout.capacity.keys() - self._accounts.tracked):
             raise Refused(
                 f"Slurm does not track {', '.join(unknown)}: add that to AccountingStorageTRES "
                 "in slurm.conf, and restart slurmctld"
@@ -95,7 +95,7 @@ class AccountLimits(Scheduler[SlurmLayout]):
         if not (self._reclaim and isinstance(survey := self._surveyed, Survey)):
             return
         self._reclaimed_for &= Counter({job.id: _RECLAIMS_FOR_ONE_JOB for job in survey.jobs if job.waits})
-        for job, victims in reclaims(survey, layout.quotas()):
+        for job, victims in reclaims(survey, layout.amounts()):
             if self._reclaimed_for[job.id] < _RECLAIMS_FOR_ONE_JOB:
                 self._reclaimed_for[job.id] += 1
                 for victim in victims:

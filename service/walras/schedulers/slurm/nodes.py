@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
-from walras.schedulers.slurm.commands import Controller, records, rows, run
+from walras.schedulers.slurm.commands import Controller, leading_number, records, rows, run
 
 _COLUMNS = ["NodeList", "Partition", "CPUs", "Threads", "Memory", "Weight", "Gres", "StateLong"]
 _OUT_OF_SERVICE = ("down", "drain", "fail", "future", "inval")
@@ -38,9 +38,9 @@ def read_nodes(controller: Controller) -> list[Node]:
     output = controller.table("sinfo", _COLUMNS, "--Node")
     for name, partition, cpus, threads, memory, weight, gres, state in rows(output, len(_COLUMNS)):
         if name not in nodes:
-            tres = Counter(cpu=int(cpus), mem=int(memory), node=1) + _devices(gres)
+            tres = Counter(cpu=leading_number(cpus), mem=leading_number(memory), node=1) + _devices(gres)
             in_service = not state.startswith(_OUT_OF_SERVICE)
-            nodes[name] = Node(name, set(), tres, int(threads), int(weight), in_service)
+            nodes[name] = Node(name, set(), tres, leading_number(threads), leading_number(weight), in_service)
         nodes[name].partitions.add(partition.removesuffix("*"))
     return list(nodes.values())
 
