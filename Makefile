@@ -7,7 +7,7 @@ DATA ?=
 # Modules are compiled as they are first used, which is quicker than compiling all on installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-cluster lint benchmark openapi lock
+.PHONY: demo test test-cluster test-compose lint benchmark openapi lock
 
 demo: $(VENV)/.service
 	$(BIN)/walras demo
@@ -19,6 +19,10 @@ test: $(VENV)/.dev
 test-cluster: $(VENV)/.dev
 	tests/cluster/programs/build
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/cluster
+
+# Needs a Docker engine, and Compose.
+test-compose: $(VENV)/.dev
+	$(BIN)/pytest -rP tests/production/test_compose.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -39,7 +39,11 @@ services:
 
   demo:
     <<: *walras
-    command: [demo, "--url=http://walras:8000", --token-file=walras-admin.token]
+    command:
+      - demo
+      - --url=http://walras:8000
+      - --public-url=http://127.0.0.1:${WALRAS_PORT:-8000}
+      - --token-file=walras-admin.token
     volumes: ["walras:/var/lib/walras:ro"]
     healthcheck: {disable: true}
     depends_on:
