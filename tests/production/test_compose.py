@@ -13,6 +13,7 @@ from tests.support import installation
 from tests.support.server import free_port, wait_for
 
 PATIENCE_SECONDS = 900
+CLEAR_GAIN = 1.02
 
 
 def compose_program():
@@ -61,7 +62,7 @@ def test_the_demo_prints_an_address_that_opens_and_shows_a_gain(compose):
             found = re.search(r'^walras_gain_low_ratio\{pool="demo"\} (\S+)', http.get("/metrics").text, re.M)
             return float(found[1]) if found else 0
 
-        eventually(lambda: least_gain() > 1, "a gain")
+        eventually(lambda: least_gain() > CLEAR_GAIN, "a gain")
         epoch = http.get("/v1/pools/demo").json()["latest_epoch"]
         print(f"The gain is at least {least_gain():.2f} at epoch {epoch}.")
         compose("stop", "demo")
