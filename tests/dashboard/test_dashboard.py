@@ -90,6 +90,20 @@ def test_an_observing_pool_shows_the_proposal_usage_and_load(page, server):
     expect(page.locator("#load-chart figcaption")).to_contain_text("Load123")
 
 
+def test_time_axes_are_round_in_the_browsers_zone(browser, server):
+    labels = """async hours => {
+        const { timeAxis } = await import("./dashboard/js/parts/time-axis.js");
+        const start = Date.parse("2030-03-01T05:00:00Z");
+        const scale = timeAxis([]).scale([start, start + hours * 3600e3]);
+        return scale.ticks.map(scale.label);
+    }"""
+    with browser.new_page(timezone_id="Asia/Kolkata") as page:  # where that is 10:30
+        page.goto(server.url)
+        assert page.evaluate(labels, 6) == ["12:00", "14:00", "16:00"]
+        assert page.evaluate(labels, 23) == ["12:00", "18:00", "Mar 2", "06:00"]
+        assert page.evaluate(labels, 72) == ["Mar 2", "Mar 3", "Mar 4"]
+
+
 def test_a_tenant_token_gets_its_own_page_until_it_is_revoked(page, server, pool):
     token = pool.token("tenant", "cache")
     enter(page, server, token["token"])

@@ -105,7 +105,7 @@ def test_the_dearer_resource_is_counted_singly_and_memory_in_gib(pool, tenants):
 
 def test_a_useless_resource_gets_no_rate(pool, tenants):
     explanation = Explained().explain(pool, changed(tenants, theta=[[1, 0], [0.5, 0.5]]))
-    assert explanation.sentences[0].startswith("The memory that you give up does next to nothing for you")
+    assert explanation.sentences[0].startswith("Beside what you hold, more memory would do next to nothing")
 
 
 def test_tells_what_was_sold_and_bought(pool, tenants):

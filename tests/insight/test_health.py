@@ -132,6 +132,6 @@ def test_one_fault_in_many_tenants_way_is_one_finding():
     found = [obstacle(f"team-{i}") for i in range(40)] + [obstacle(None, code="missing_flavor")]
     many, other = check(sync=replace(ENFORCED, state="partial", findings=found)).findings
     assert many.text.startswith(
-        "In kueue, ResourceQuota old in namespace team-0 also limits cpu. The like holds for 40 tenants"
+        "In kueue, ResourceQuota old in namespace team-0 also limits cpu. This kind of fault concerns 40"
     )
     assert (many.cure, len(many.tenants), other.tenants) == ("Use `--take-over`.", 5, [])

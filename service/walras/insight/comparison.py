@@ -120,10 +120,14 @@ def _changed_terms(now: TenantEpoch, before: TenantEpoch, config: Configuration)
 
 
 def _changed_market(now: TenantEpoch, before: TenantEpoch, config: Configuration) -> list[Cause]:
+    spends_more = _spending(now) - _spending(before)
+    holds_more = sum(held.worth(_amount_change(now, before, name)) for name, held in now.holdings.items())
     learns = now.learning and not (now.silent or now.pinned)
     found: dict[Cause, object] = {
         "load": learns and abs(now.load - before.load) > NOTABLE_LOAD_CHANGE * before.load,
-        "credit": config.has_credit and abs(_spending(now) - _spending(before)) > NOTABLE_SPENDING_CHANGE,
+        "credit": config.has_credit
+        and abs(spends_more) > NOTABLE_SPENDING_CHANGE
+        and spends_more * holds_more > 0,
         "learning": learns,
         "prices": _price_changes(now, before),
     }

@@ -131,7 +131,7 @@ def _exchange(now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange, is
         return f"Walras {verb} {taken} in place of {given}; your reports do not yet show whether that helps."
     deal = f"so {_you(now)} trade {given} for {taken}."
     if exchange.worth >= 0.999 * MOST_TELLING * exchange.cost:
-        return f"The {sold} that you give up does next to nothing for you, and more {bought} helps, {deal}"
+        return f"Beside what you hold, more {sold} would do next to nothing, while {bought} helps, {deal}"
     about = "about " if now.learning else ""
     # The dearer of the two is the one that is counted singly.
     if exchange.cost * everyday_unit(bought) >= everyday_unit(sold):

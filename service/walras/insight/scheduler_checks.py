@@ -89,7 +89,7 @@ def _obstacles(sync: SyncReport, observe: bool) -> Iterator[Finding]:
         tenants = list(dict.fromkeys(found["tenant"] for found in alike if found["tenant"]))
         text = sentence(f"in {sync.scheduler}, {first['message']}")
         if len(tenants) > 1:
-            text += f" The like holds for {some_tenants(len(tenants), tenants[:MOST_NAMED])} in all."
+            text += f" This kind of fault concerns {some_tenants(len(tenants), tenants[:MOST_NAMED])}."
         elif others:
             text += f" `sync` found {len(others)} more of this kind."
         if blocking and observe:

@@ -112,7 +112,7 @@ def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
 def outcome(now: TenantEpoch) -> str:
     gain, quota = now.gain, "your own quota" + (" at the same load" if now.load >= 0 else "")
     if gain.verdict == "unknown" or gain.value is None or gain.low is None or gain.high is None:
-        return f"There is too little evidence yet to compare this with {quota}."
+        return f"There is too little recent evidence to compare this with {quota}."
     subject = {
         "measured": "your recent reports show",
         "predicted": "Walras expects",

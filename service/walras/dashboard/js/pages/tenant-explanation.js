@@ -33,7 +33,7 @@ export function outcomeCard({ status, gain: outcome, estimate, balance, load, ep
     status === "observing" ? "Would it be better off?" : "Is it better off?",
     [TONES[outcome.verdict], VERDICTS[outcome.verdict]],
     known && h("p", { class: "big" }, gain(outcome.value)),
-    h("p", null, known ? basis : "There is too little evidence yet to compare with its own quota."),
+    h("p", null, known ? basis : "There is too little recent evidence to compare with its own quota."),
     figureList(figures.filter(Boolean)),
   );
 }
