@@ -1,6 +1,7 @@
 """A cohort of ClusterQueues that admits jobs by Kueue's rules, for one resource in several flavors.
 
-Queues are BestEffortFIFO, all jobs have one priority, and admission and preemption take no time.
+Queues are BestEffortFIFO, all jobs have one priority, and admission and preemption take no time. Kueue's
+rounds are left out: a job that does not fit costs its queue no turn.
 """
 
 import math
