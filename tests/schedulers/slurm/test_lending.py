@@ -36,7 +36,8 @@ def limits(shares, capacity=12):
         pytest.param([share(8), share(4), share(0, [2])], [4, 12, 4], id="an owner returns"),
         pytest.param([share(0, [8]), share(0, [8]), share()], [12, 4, 12], id="one large job at a time"),
         pytest.param([share(8, [8]), share(0, [8]), share()], [4, 4, 12], id="and then the other's"),
-        pytest.param([share(4, [1] * 9), share(0, [8], pinned=True), share()], [8, 4, 12], id="a pin"),
+        pytest.param([share(4, [1] * 9), share(0, [8], pinned=True), share()], [8, 4, 4], id="a pin"),
+        pytest.param([share(), share(pinned=True), share(2)], [6, 4, 8], id="an idle pin is not lent"),
         pytest.param([share(0, [6], ceiling=5), share(4, [8]), share()], [4, 12, 12], id="past a limit"),
     ],
 )

@@ -61,14 +61,16 @@ def overlapping_limits(capacity: Limits, shares: Mapping[str, Share]) -> dict[st
     )
     spare, refused = _lend(spare, shares, promised, beyond)
     owner_waits = overdrawn or any(not shares[name].borrows for name in refused)
+    any_pinned = any(share.pinned for share in shares.values())
 
     def limits(name: str, share: Share) -> Limits:
         # Slurm would start a borrower's next job as its last one ends, and nobody else would get a turn.
         must_yield = owner_waits and share.borrows and promised[name] == share.held
         if share.pinned or must_yield:
             return share.guarantee
-        # With nothing waiting the limit is left wide open, which also saves writing it at every pass.
-        room = {key: promised[name][key] + spare[key] for key in capacity} if share.waiting else capacity
+        # A limit that is wide open need not be written at every pass, but would reach what a pin keeps idle.
+        is_open = not (share.waiting or any_pinned)
+        room = capacity if is_open else {key: promised[name][key] + spare[key] for key in capacity}
         return {key: max(own, min(room[key], share.ceiling[key])) for key, own in share.guarantee.items()}
 
     return {name: limits(name, share) for name, share in shares.items()}
