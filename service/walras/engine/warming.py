@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +11,32 @@ import numpy as np
 from walras.epoch import Pool, Reports, State, Tenants, solve_once, step
 from walras.market.utilities import Family
 
-# Kernels load from the disk in a fraction of this time; any longer, and they are being compiled.
+# Kernels load from the disk in a fraction of this CPU time; any longer, and they are being compiled.
 _LOADING_SECONDS = 2.0
 _POOL = Pool(("a", "b"), capacity=np.full(2, 2.0), unit=np.ones(2), step=np.zeros(2))
 _TENANTS = Tenants.default(("x", "y"), 2)
 
 
 def warm_up() -> None:
-    # A process compiles one kernel at a time, so a second one puts the solver's on the disk meanwhile.
-    command = [sys.executable, "-P", "-c", f"from {__name__} import warm_solver; warm_solver()"]
-    helper = threading.Timer(_LOADING_SECONDS, subprocess.run, [command], {"capture_output": True})
+    learner_is_warm = threading.Event()
+    helper = threading.Thread(target=_help_compiling, args=[learner_is_warm], daemon=True)
     helper.start()
     try:
         _warm_learner()
     finally:
-        helper.cancel()
+        learner_is_warm.set()
     helper.join()
     warm_solver()
+
+
+def _help_compiling(learner_is_warm: threading.Event) -> None:
+    """A process compiles one kernel at a time, so a second one puts the solver's on the disk meanwhile."""
+    started = time.process_time()
+    while not learner_is_warm.wait(0.2):
+        if time.process_time() - started > _LOADING_SECONDS:
+            command = [sys.executable, "-P", "-c", f"from {__name__} import warm_solver; warm_solver()"]
+            subprocess.run(command, capture_output=True)
+            return
 
 
 def warm_solver() -> None:
