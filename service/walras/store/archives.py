@@ -13,7 +13,8 @@ from walras.store.schema import Json
 _LENGTH = 4  # bytes that say how long the JSON is
 
 
-def archive(header: Json, arrays: NamedArrays) -> bytes:
+def archive(header: Json, arrays: NamedArrays, quickly: bool = False) -> bytes:
+    """`quickly` squeezes out only repeats and zeros, at a fraction of the cost."""
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     text = orjson.dumps([header, layout], option=orjson.OPT_SERIALIZE_NUMPY)
     parts: list[Any] = [
@@ -21,7 +22,7 @@ def archive(header: Json, arrays: NamedArrays) -> bytes:
         text,
         *(bytes_of(np.ascontiguousarray(each)).data for each in arrays.values()),
     ]
-    stream = zstandard.ZstdCompressor(1).compressobj(size=sum(map(len, parts)))
+    stream = zstandard.ZstdCompressor(-5 if quickly else 1).compressobj(size=sum(map(len, parts)))
     return b"".join([*map(stream.compress, parts), stream.flush()])
 
 

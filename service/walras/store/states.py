@@ -108,7 +108,7 @@ def encode_state(stored: StoredState, inputs: StepInputs) -> EncodedState:
     arrays |= {_STEP + name: array for name, array in state.arrays.items() if name not in memory}
     arrays |= {_INPUT + name: array for name, array in inputs.arrays.items()}
     step = archive({"header": state.header, "settings": inputs.settings}, arrays)
-    return EncodedState(stored, step, archive({}, memory))
+    return EncodedState(stored, step, archive({}, memory, quickly=stored.checkpoint != state.epoch))
 
 
 def write_state(connection: Connection, pool: PoolRow, encoded: EncodedState) -> None:
