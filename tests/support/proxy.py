@@ -52,7 +52,7 @@ class _Handler(BaseHTTPRequestHandler):
                 }
                 self._answer(response.status_code, response.content, kept)
 
-    do_GET = do_PUT = do_POST = do_DELETE = _relay
+    do_GET = do_PUT = do_PATCH = do_POST = do_DELETE = _relay
 
     def _answer(self, status, content, headers):
         self.send_response(status)

@@ -43,23 +43,23 @@ class Gateway:
         started, status = time.perf_counter(), 0
         request_id = scope["walras.request_id"] = self._request_id(header(scope, b"x-request-id"))
 
-        async def send_marked(message: Message) -> None:
+        async def send_with_id(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
                 if status == Code.RATE_LIMITED.status:
                     await asyncio.sleep(scope["walras.meter"].delay)
-                marks = (b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")
-                message["headers"] = [*message.get("headers", ()), *marks]
+                added = (b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message.get("headers", ()), *added]
             await send(message)
 
         try:
             handler = await self._short_cut(scope, receive) or self._app
-            await handler(scope, receive, send_marked)
+            await handler(scope, receive, send_with_id)
         except Exception as error:
             response = problem(error, request_id)
             if not status:
-                await response(scope, receive, send_marked)
+                await response(scope, receive, send_with_id)
         self._record(scope, status, time.perf_counter() - started)
 
     async def _short_cut(self, scope: Scope, receive: Receive) -> Response | None:

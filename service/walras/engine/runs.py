@@ -18,7 +18,7 @@ from walras.store.epochs import Allocations, EpochRow
 from walras.store.pools import PoolRow, find_pool, get_pool, update_pool
 from walras.store.retention import prune
 from walras.store.schema import Json
-from walras.store.states import StoredState, encode_state, write_state
+from walras.store.states import EncodedState, StoredState, encode_state, write_state
 from walras.store.tenants import tenant_ids
 from walras.store.timers import Tick
 
@@ -49,6 +49,15 @@ class Computed:
     allocations: Allocations
     state: State
     counts: Ints  # (n,), of the reports that it learned
+
+
+class _Rows(NamedTuple):
+    """What publishing writes, made ready before its transaction begins."""
+
+    blocks: list[Json]
+    filed: list[Json]
+    state: EncodedState
+    to_trim: list[int]  # tenant ids
 
 
 def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
@@ -98,13 +107,7 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
             recover(store, pool, inputs.stored)
             continue
         result = compute(inputs)
-        ids = inputs.model.tenants.ids
-        # A step that was given earlier reports again could not be replayed.
-        is_checkpoint = inputs.history is not None or is_checkpoint_due(store, inputs.stored, ids)
-        stored = inputs.stored.followed_by(result.state, ids, result.counts, is_checkpoint)
-        encoded = encode_state(stored, inputs_of(inputs.model))
-        blocks = epochs.blocks_of(result.allocations)
-        filed = filing.rows_of(inputs.pending.records, pool.resources)
+        rows = _rows_of(store, inputs, result)
 
         with store.write() as connection:
             now = find_pool(connection, name, lock=True)
@@ -122,24 +125,49 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
                     recomputations += 1
                     continue
                 present = np.array(list(tenant_ids(connection, now).values()), np.int64)
-                filed = filing.rows_of(reports.of_tenants(inputs.pending.records, present), pool.resources)
+                kept = reports.of_tenants(inputs.pending.records, present)
+                rows = rows._replace(filed=filing.rows_of(kept, pool.resources))
             if now.revision != pool.revision:
                 result.summary["warnings"].append(_OVERTAKEN)
             epoch = EpochRow(result.epoch.number, time.time(), result.summary)
-            epochs.insert_epoch(connection, pool, epoch, blocks, key)
-            reports.remove_pending(connection, inputs.pending)
-            filing.file_reports(connection, pool, epoch.number, filed)
-            for tenant_id in _due_for_trimming(stored, result.counts):
-                filing.trim_reports(connection, pool, tenant_id)
-            write_state(connection, pool, encoded)
+            _write(connection, now, epoch, key, inputs.pending, rows)
             prune(connection, now, epoch.number, store.retention)
-            update_pool(connection, pool, latest_epoch=epoch.number, published_at=epoch.created_at)
             if tick:
                 timers.mark_served(connection, now)
         after = now._replace(latest_epoch=epoch.number, published_at=epoch.created_at)
-        store.states.remember(pool, stored)
+        store.states.remember(pool, rows.state.stored)
         store.lookups.remember(pool, after, result.allocations)
         return Published(after, epoch, result.allocations)
+
+
+def _rows_of(store: Store, inputs: Inputs, result: Computed) -> _Rows:
+    model, ids = inputs.model, inputs.model.tenants.ids
+    # A step that was given earlier reports again could not be replayed.
+    is_checkpoint = inputs.history is not None or is_checkpoint_due(store, inputs.stored, ids)
+    stored = inputs.stored.followed_by(result.state, ids, result.counts, is_checkpoint)
+    return _Rows(
+        epochs.blocks_of(result.allocations),
+        filing.rows_of(inputs.pending.records, model.row.resources),
+        encode_state(stored, inputs_of(model)),
+        _due_for_trimming(stored, result.counts),
+    )
+
+
+def _write(
+    connection: Connection,
+    pool: PoolRow,
+    epoch: EpochRow,
+    key: str | None,
+    pending: reports.Pending,
+    rows: _Rows,
+) -> None:
+    epochs.insert_epoch(connection, pool, epoch, rows.blocks, key)
+    reports.remove_pending(connection, pending)
+    filing.file_reports(connection, pool, epoch.number, rows.filed)
+    for tenant_id in rows.to_trim:
+        filing.trim_reports(connection, pool, tenant_id)
+    write_state(connection, pool, rows.state)
+    update_pool(connection, pool, latest_epoch=epoch.number, published_at=epoch.created_at)
 
 
 def _history(pool: PoolRow) -> tuple[object, ...]:

@@ -160,8 +160,8 @@ def list_tenants(pool: PoolName, service: TheService, limit: Limit = PAGE, curso
 def delete_tenant(
     pool: PoolName, tenant: TenantName, conditions: Conditions, actor: TheActor, service: TheService
 ) -> None:
-    """Its tokens stop working, and the next epoch shares out what it held. A tenant that takes its name
-    inherits nothing. Past epochs keep its rows.
+    """Its reports are erased, its tokens stop working, and the next epoch shares out what it held. A tenant
+    that takes its name inherits nothing. Past epochs keep its rows.
     """
     edit(service, pool, Change(delete=[tenant]), actor, _on_tenant(conditions, tenant))
 
