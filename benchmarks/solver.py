@@ -6,7 +6,9 @@ import tracemalloc
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
+import cvxpy
 import numpy as np
 
 from benchmarks.markets import random_market
@@ -52,11 +54,16 @@ def over_markets(name: str, values: Sequence[float], unit: str, **target: float)
 def against_clarabel(tenants: int, seeds: range) -> bool:
     """No convex program covers an exchange with bounds, so both rows face Clarabel's linear one."""
     times = []
-    for seed in seeds:
+    for seed in count(seeds.start):
         learned = random_market(np.random.default_rng(seed), "learned", tenants, RESOURCES, BOUNDS)
         linear = fisher_market(tenants, 1.0, seed)
         ours = median_seconds([partial(solve, learned), partial(solve, linear)], 3)
-        times.append(ours + median_seconds([partial(eisenberg_gale, linear)], 1))
+        try:
+            times.append(ours + median_seconds([partial(eisenberg_gale, linear)], 1))
+        except cvxpy.SolverError:
+            print(f"Clarabel failed on the market of seed {seed}, so another takes its place.")
+        if len(times) == len(seeds):
+            break
     curved, straight, peer = (1e3 * np.array(times).T).tolist()
     over_markets("linear: CVXPY + Clarabel", peer, "ms")
     met = []

@@ -1,5 +1,7 @@
 """Speeds within a group, learned from where jobs land."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,3 +62,18 @@ def test_nothing_is_preferred_before_the_first_report_and_what_is_learned_follow
     assert relative(run.epoch(POOL, subset(TENANTS, [1, 2])))[0] == pytest.approx(
         relative(epoch)[1], abs=0.05
     )
+
+
+def test_speeds_outlive_a_change_of_the_models_but_not_one_of_the_goal():
+    run, _ = learned()
+    replaced = replace(POOL, resources=("r2", "new", "r0"))
+    speeds = run.epoch(replaced, changed(TENANTS, minimize=[0, 1, 0, 0])).preference
+    ratios, truth = speeds[:, 0] / speeds[:, 2], SPEEDS[:, 2] / SPEEDS[:, 0]
+    assert ratios[[0, 2, 3]] == pytest.approx(truth[[0, 2, 3]], abs=0.06)
+    assert ratios[1] < truth[1] / 2
+
+
+def test_past_measurements_give_the_speeds_at_once():
+    rows, used = np.arange(120) % 4, np.eye(3)[np.arange(120) % 3]
+    past = Reports(rows, np.zeros(120, np.int64), used, (used * SPEEDS[rows]).sum(axis=1))
+    assert relative(Run().epoch(POOL, TENANTS, past)) == pytest.approx(SPEEDS, abs=0.1)

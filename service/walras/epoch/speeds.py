@@ -31,9 +31,12 @@ HEAD_START = 0.1  # of each member over the next in the pool's order, until a te
 OUTLIER = 1.5  # a larger error counts as one of this size,
 SETTLED = 5.0  # once there have been so many epochs of reports
 MEMORY = 2000.0  # epochs of reports over which evidence fades
+MAX_MEMBERS = 16  # time and state grow with their square; a larger group is left to the learner
 
 # The curve that the market gets for each member. It bends a little, so that near-ties move little quota.
 POWER, SHIFT = 0.9, 0.5
+
+_PREFIX = "speeds/"
 
 
 def with_speeds(
@@ -43,22 +46,40 @@ def with_speeds(
     rows, memory = tenants.learning & (tenants.family == Family.AUTO), NamedArrays()
     if pool.lending == "market" or pool.learner != "safe" or not rows.any():
         return proposal, memory
-    former = former_rows(state.arrays.get("ids"), tenants.ids)
-    for members in terms.groups.members[terms.groups.members.sum(axis=1) > 1]:
-        name = "speeds/" + ",".join(np.compress(members, pool.resources))
-        size = np.count_nonzero(members) + 1
-        # For each tenant: the information matrix, then a row each for its vector and for the last estimate.
-        known = np.zeros((len(rows), size + 2, size))
-        if name in state.arrays:
-            known[former >= 0] = state.arrays[name][former[former >= 0]]
+    for members in terms.groups.members:
+        names = np.compress(members, pool.resources).tolist()
+        if not 2 <= len(names) <= MAX_MEMBERS:
+            continue
+        known, size = _recalled(tenants, state, names), len(names) + 1
         information, vector, estimate = known[:, :size], known[:, size], known[:, size + 1]
         _add_evidence(information, vector, estimate, _usable(reports, members), members, tenants.minimize)
         estimate[:] = _posterior(information, vector)
-        memory[name] = known
+        memory |= {_PREFIX + ",".join(names): known, "speeds_minimize": tenants.minimize}
         if information.any():
             log_speeds = estimate[:, :-1] - estimate[:, :-1].mean(axis=1, keepdims=True)
             proposal = _divided(proposal, terms, rows, members, np.exp(log_speeds))
     return proposal, memory
+
+
+def _recalled(tenants: Tenants, state: State, names: list[str]) -> Floats:
+    """For each tenant: the information matrix, then a row each for its vector and for the last estimate.
+
+    A member that has gone is taken at its estimate. A tenant whose goal has changed starts afresh.
+    """
+    known = np.zeros((len(tenants.names), len(names) + 3, len(names) + 1))
+    stored = {key: key.removeprefix(_PREFIX).split(",") for key in state.arrays if key.startswith(_PREFIX)}
+    key = next((key for key, members in stored.items() if set(members) & set(names)), None)
+    if key is None:
+        return known
+    former = former_rows(state.arrays["ids"], tenants.ids)
+    rows = np.flatnonzero((former >= 0) & (state.arrays["speeds_minimize"][former] == tenants.minimize))
+    table, shared = state.arrays[key][former[rows]], [name for name in names if name in stored[key]]
+    new, old = ([*map(members.index, shared), len(members)] for members in (names, stored[key]))
+    gone = np.setdiff1d(np.arange(table.shape[2]), old)
+    table[:, -2] -= np.einsum("ijk,ik->ij", table[:, :-2, gone], table[:, -1, gone])
+    known[rows, -1, :-1] = table[:, -1, :1]  # a new member is first guessed at the tenant's own level
+    known[np.ix_(rows, [*new, -2, -1], new)] = table[:, [*old, -2, -1]][:, :, old]
+    return known
 
 
 def _usable(reports: Reports, members: Mask) -> Reports:
@@ -68,7 +89,7 @@ def _usable(reports: Reports, members: Mask) -> Reports:
 def _add_evidence(
     information: Floats, vector: Floats, estimate: Floats, reports: Reports, members: Mask, minimize: Mask
 ) -> None:
-    """In place. However many reports a tenant sends in an epoch, they weigh as one."""
+    """In place. However many reports a tenant sends in an epoch, they weigh as one; past ones do not."""
     rows, amounts = reports.tenant, reports.amounts[:, members]
     count, total, guess = np.bincount(rows, minlength=len(vector)), amounts.sum(axis=1), estimate[rows]
     level = guess[:, :-1].max(axis=1, initial=-np.inf)
@@ -78,7 +99,7 @@ def _add_evidence(
     error = np.log(reports.value) * np.where(minimize[rows], -1, 1) - expected
     epochs = information[rows, :-1, :-1].sum(axis=(1, 2)) * NOISE**2
     error = np.where(epochs >= SETTLED, np.clip(error, -OUTLIER, OUTLIER), error)
-    weighted = gradient / (NOISE**2 * count[rows, None])
+    weighted = gradient / (NOISE**2 * np.where(reports.epoch > 0, count[rows], 1)[:, None])
     information[count > 0] *= 1 - 1 / MEMORY
     vector[count > 0] *= 1 - 1 / MEMORY
     np.add.at(information, rows, weighted[:, :, None] * gradient[:, None, :])
