@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.pools import Run, changed, pool_of, tenants_of
+from walras.market.proportional_response import proportional_response
 from walras.market.types import SolverError
 
 INF = np.inf
@@ -83,6 +84,12 @@ def test_a_failed_solve_publishes_the_entitlements():
     assert "stalled" in epoch.warnings[0]
     assert epoch.amounts.tolist() == epoch.equilibrium.tolist() == [[1, 4], [2, 4]]
     assert epoch.prices.tolist() == [0.5 / 4, 0.5 / 4]
+
+
+def test_a_pool_without_bounds_can_use_the_papers_solver():
+    epoch = Run().epoch(pool_of(4, 4), tenants_of(2, 2, theta=[[9, 1], [1, 9]]), solver=proportional_response)
+    assert epoch.status == "solved"
+    assert epoch.equilibrium == pytest.approx(np.array([[4, 0], [0, 4]]), abs=1e-6)
 
 
 def test_pausing_and_pinning_restore_entitlements_at_once():

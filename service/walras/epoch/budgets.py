@@ -45,7 +45,8 @@ def budgets_of(
         stretch = np.where(is_local, np.maximum(part * np.maximum(loans.spending, 1), 1e-3), 1.0)
         utilities = replace(utilities, unit=utilities.unit * stretch[:, None])
     limit = np.where(tenants.pinned[:, None], quota, terms.limit)
-    market = Market(utilities.restricted_to(terms.usable > 0), endowment, floor, limit, terms.groups)
+    groups = terms.groups if terms.groups.limited else None
+    market = Market(utilities.restricted_to(terms.usable > 0), endowment, floor, limit, groups)
     return Budgets(loans, market, np.where(proposal.guarded[:, None], floor, firm))
 
 
