@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support.pools import Run
-from walras.epoch import Reports, estimate
+from walras.epoch import Reports, estimate, needs_history
 from walras.simulation.run import reports_on
 
 
@@ -29,11 +29,16 @@ class Cluster(Run):
         self.rng = np.random.default_rng(seed)
         self.reports = None
         self.epochs = []
+        self.history = Reports.none(len(pool.resources))
 
     def run(self, epochs):
         """The amounts (epochs, n, m) of that many more epochs."""
         for _ in range(epochs):
-            self.last = self.epoch(self.pool, self.tenants, self.reports)
+            needed = needs_history(self.pool, self.tenants, self.state)
+            history = self.history.take(needed[self.history.tenant]) if needed.any() else None
+            self.last = self.epoch(self.pool, self.tenants, self.reports, history=history)
+            if self.reports and self.reports.amounts.shape[1] == self.history.amounts.shape[1]:
+                self.history = Reports.joined(self.history, self.reports)
             assert self.last.status != "fallback", self.last.warnings
             self.epochs.append(self.last)
             values = self.truth(self.last.amounts)

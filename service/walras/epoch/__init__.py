@@ -4,7 +4,7 @@ The service, its dry runs and the simulator all call this step, so what is simul
 """
 
 from walras.epoch.estimates import estimate
-from walras.epoch.memory import needs_history
+from walras.epoch.recall import needs_history
 from walras.epoch.stepping import solve_once, step
 from walras.epoch.types import Epoch, Pool, State, Tenants
 from walras.learning.interface import Reports

@@ -7,7 +7,7 @@ import numpy as np
 
 from walras.arrays import Ints, NamedArrays
 from walras.epoch.carry import Previous
-from walras.epoch.memory import learner_of, memorise, recall, reports_for, situation_of, spendings_of
+from walras.epoch.recall import learner_of, memorise, recall, reports_for, situation_of, spendings_of
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
 from walras.learning.interface import Proposal, Reports

@@ -19,6 +19,7 @@ class Previous:
     same_capacity: bool
     shares: Floats  # (n, m), the amounts before rounding; while the pool observes, those proposed
     amounts: Floats  # (n, m), 0 for newcomers
+    dither: Floats  # (n, m), what was added to the shares
     remainder: Floats  # (n, m), what rounding owes, in steps
     own_quota: Floats  # (n, m)
     minimum: Floats  # (n, m)
@@ -37,6 +38,7 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
     defaults = {
         "shares": terms.own_quota,
         "amounts": zeros,
+        "dither": zeros,
         "remainder": zeros,
         "own_quota": terms.own_quota,
         "minimum": terms.minimum,
@@ -70,6 +72,7 @@ def previous_of(pool: Pool, tenants: Tenants, terms: Terms, state: State) -> Pre
     if resized.any():
         scalable = present[:, None] & (capacity > 0)
         growth = terms.capacity / np.where(capacity > 0, capacity, 1.0)
+        tables["dither"] = zeros
         for name in ("shares", "own_quota"):
             tables[name] = np.where(scalable, tables[name] * growth, terms.own_quota)
     same_capacity = not resized.any() and len(columns) == len(state.header["resources"])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, balanced
 
 _SPACING = 0.2
 # The multiples of a bundle at which a tenant's aim is known. Marginal values lie between them, one at 1.
@@ -40,7 +40,7 @@ class Accounts:
         """After tenants have left or shrunk, the larger of all savings and all debts is cut in proportion."""
         size = entitlement @ even_prices(capacity)
         credit = np.clip(credit, -epochs * size, epochs * size)
-        return cls(_matched(np.maximum(credit, 0), np.maximum(-credit, 0)), size, epochs)
+        return cls(balanced(credit), size, epochs)
 
     @property
     def balance(self) -> Floats:
@@ -55,7 +55,7 @@ class Accounts:
         """Those who held more than their entitlement is worth pay those who held less, within the bounds."""
         worth = entitlement @ prices
         (to_save, to_pay), lent = self.room(worth), rate * (worth - held @ prices)
-        moved = _matched(np.clip(lent, 0, to_save), np.clip(-lent, 0, to_pay))
+        moved = balanced(np.clip(lent, -to_pay, to_save))
         return Accounts(self.credit + moved, self.size, self.epochs)
 
 
@@ -106,9 +106,9 @@ def arrange_loans(accounts: Accounts, appetite: Floats, worth: Floats, least: Fl
     low, high = (0.0, _DEAREST) if is_short else (_CHEAPEST, 0.0)
     for _ in range(16):
         middle = (low + high) / 2
-        low, high = (
-            (middle, high) if worth @ (np.maximum(wanted(middle), own_choice) - 1) > 0 else (low, middle)
-        )
+        # Of the prices at which all that is offered is taken, the highest.
+        is_taken = worth @ (np.maximum(wanted(middle), own_choice) - 1) > (1e-9 if is_short else -1e-9)
+        low, high = (middle, high) if is_taken else (low, middle)
     return Loans(np.maximum(wanted(low), own_choice), float(np.exp(min(high, 0.0))))
 
 
@@ -137,10 +137,3 @@ def called_in(
     due = np.clip(now, np.minimum(then, worth), worth + accounts.room(worth)[1] / loans.rate)
     part = np.clip((due - now) / np.where(then != now, then - now, np.inf), 0, 1)
     return held + part[:, None] * (goal - held)
-
-
-def _matched(gains: Floats, losses: Floats) -> Floats:
-    """Gains less losses, after the larger sum has been cut to the smaller."""
-    gained, lost = gains.sum(), losses.sum()
-    total = min(gained, lost)
-    return gains * (total / gained) - losses * (total / lost) if total > 0 else np.zeros_like(gains)

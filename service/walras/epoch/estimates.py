@@ -5,7 +5,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.epoch.beliefs import given_utilities
 from walras.epoch.carry import previous_of
-from walras.epoch.memory import learner_of, recall, situation_of
+from walras.epoch.recall import learner_of, recall, situation_of
 from walras.epoch.terms import Terms, terms_of
 from walras.epoch.types import Pool, State, Tenants
 from walras.epoch.versions import current

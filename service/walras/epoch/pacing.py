@@ -9,9 +9,11 @@ from walras.epoch.budgets import Budgets
 from walras.epoch.carry import Previous
 from walras.epoch.clearing import Outcome
 from walras.epoch.credit import Accounts, called_in
+from walras.epoch.dither import KEPT, RESERVED, dither_of
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
-from walras.market.damping import approach, held_still, settle
+from walras.learning.interface import Proposal
+from walras.market.damping import approach, held_still, movement, settle
 from walras.market.types import Market
 
 # How far under its own quota's utility another tenant's urgent change may leave a tenant before that
@@ -34,9 +36,9 @@ def paced(
     accounts: Accounts,
     budgets: Budgets,
     outcome: Outcome,
-    silent: Mask,
-) -> Floats:
-    """The shares to publish, before rounding."""
+    proposal: Proposal,
+) -> tuple[Floats, Floats]:
+    """The shares to publish, before rounding, and the dither to add to them."""
     market, equilibrium = replace(budgets.market, minimum=budgets.firm_floor), outcome.equilibrium
     if pool.credit_epochs:
         held = called_in(
@@ -46,13 +48,24 @@ def paced(
     # A newcomer, or anyone after a change of capacity, goes straight to a bundle that is sure to be no
     # worse. One that rests on a sampled utility is approached from the tenant's own quota or former share.
     afresh = ~previous.present | (not previous.same_capacity)
-    urgent = (afresh & (~tenants.learning | silent)) | _bounds_changed(tenants, terms, previous)
+    urgent = (afresh & (~tenants.learning | proposal.silent)) | _bounds_changed(tenants, terms, previous)
     start = settle(market, previous.shares, equilibrium, urgent, _assured(tenants, terms, previous, market))
-    shares = approach(start, equilibrium, terms.capacity, pool.max_movement)
+    # Where the scheduler lends, or a group's limit binds, amounts are not what a tenant comes to hold.
+    is_free = (pool.lending == "market") & ~tenants.pinned & np.isinf(terms.groups.limit).all(axis=1)
+    swing = np.where(is_free, proposal.swing, np.nan)
+    swings = np.nan_to_num(swing).any() or previous.dither.any()
+    room = RESERVED * pool.max_movement * swings
+    shares = approach(start, equilibrium, terms.capacity, pool.max_movement - room)
     still = tenants.learning & ~(urgent | afresh) & _is_slight(budgets.market, previous.shares, equilibrium)
     if still.any() and not terms.groups.exceeded(calm := held_still(previous.shares, shares, still)).any():
         shares = calm
-    return np.clip(shares, market.minimum, market.limit)
+    shares = np.clip(shares, market.minimum, market.limit)
+    if not swings:
+        return shares, np.zeros_like(shares)
+    least = np.clip(KEPT * terms.own_quota, market.minimum, shares)
+    most = np.where(is_free[:, None], market.limit, shares)
+    room = max(room, pool.max_movement - movement(previous.shares, shares, terms.capacity).max())
+    return shares, dither_of(swing, shares, previous.dither, least, most, terms.capacity, room)
 
 
 def _is_slight(market: Market, held: Floats, equilibrium: Floats) -> Mask:

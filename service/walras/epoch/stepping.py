@@ -11,9 +11,9 @@ from walras.epoch.carry import Previous, previous_of, state_after
 from walras.epoch.clearing import Solver, opening_within_bounds, outcome_of
 from walras.epoch.credit import Accounts
 from walras.epoch.lending import guaranteed, preference_of, within_demand
-from walras.epoch.memory import learner_of
 from walras.epoch.pacing import paced
 from walras.epoch.performance import means_by_tenant, predicted_gain
+from walras.epoch.recall import learner_of
 from walras.epoch.speeds import with_speeds
 from walras.epoch.terms import Terms, terms_of
 from walras.epoch.turns import in_turns
@@ -52,6 +52,7 @@ def step(
     outcome = outcome_of(pool, terms, proposal, market, solver)
 
     shares, proposed, trade_terms = outcome.equilibrium, None, terms
+    dither = np.zeros_like(shares)
     if pool.observe:
         proposed = _published(pool, terms, previous, shares)[1]
         outcome, terms = replace(outcome, status="observing"), terms_of(replace(pool, paused=True), tenants)
@@ -59,9 +60,9 @@ def step(
     elif outcome.status == "warmup" and proposal.opening is not None:
         shares = opening_within_bounds(proposal.opening, tenants, terms, market)
     elif outcome.status == "solved" and learner_of(pool).damped:
-        shares = paced(pool, tenants, terms, previous, accounts, budgets, outcome, proposal.silent)
-    shares, rounded, remainder = _published(pool, terms, previous, shares)
-    traded = outcome.equilibrium if pool.observe else shares
+        shares, dither = paced(pool, tenants, terms, previous, accounts, budgets, outcome, proposal)
+    shares, rounded, remainder = _published(pool, terms, previous, shares + dither)
+    traded = outcome.equilibrium if pool.observe else np.maximum(shares - dither, 0)
 
     amounts, rate, turns = rounded, 1.0, NamedArrays()
     if outcome.status == "solved":
@@ -102,6 +103,7 @@ def step(
     )
     carried = {
         "shares": traded,
+        "dither": dither,
         "amounts": amounts,
         "remainder": remainder,
         "last_heard": previous.last_heard,

@@ -35,6 +35,7 @@ def _from_version_1(state: State) -> State:
             memory = conversion.from_version_1(memory)
     arrays |= {
         "last_heard": last_heard,
+        "dither": np.zeros_like(arrays["shares"]),
         "credit": np.zeros(len(ids)),
         "prices": np.zeros(len(state.header["resources"])),
     }

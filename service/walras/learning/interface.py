@@ -69,6 +69,10 @@ class Situation:
     spendings: Floats  # (g,), the multiples of its bundle at which each tenant's aim is wanted; may be empty
 
     @property
+    def heard(self) -> Mask:
+        return self.last_heard == self.epoch
+
+    @property
     def silent(self) -> Mask:
         return (self.last_heard == 0) | (self.epoch - self.last_heard >= self.silent_after)
 
@@ -90,6 +94,9 @@ class Proposal:
     least_spending: Floats  # (n,), in multiples of the entitlement's worth: 1 lends nothing
     aims: Floats  # (n, 2, g), at `Situation.spendings`: in the coming epoch, and in a usual one
     marginal: Floats  # (n, m), what a base unit is expected to add, in the tenant's own scale; NaN if unknown
+    swing: (
+        Floats  # (n,), the part by which to vary the whole bundle for now; NaN for none, even to help others
+    )
     unresponsive: Mask  # (n,), the tenant's reports measurably do not depend on its amounts
     opening: Floats | None = None  # (pool_size, m), an allocation to publish in place of an equilibrium
     warnings: tuple[str, ...] = ()
@@ -104,7 +111,7 @@ class Proposal:
         for k, multiple in enumerate(spendings):
             aims[:, :, k] = utilities.utility(multiple * bundles)[:, None]
         figures = unknown, unknown, unknown, np.zeros(n), np.zeros(n), aims, np.full(floor.shape, np.nan)
-        return cls(utilities, floor, nobody, nobody, *figures, unresponsive=nobody)
+        return cls(utilities, floor, nobody, nobody, *figures, swing=unknown, unresponsive=nobody)
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,7 @@ def consult(
         *_declared_forms(situation, amounts[:, SCALE]),
         dense(amounts[:, SCALE]),
         dense(amounts[:, WORTH]),
-        np.ascontiguousarray(situation.entitlement > 0),
+        np.ascontiguousarray(situation.limit > 0),
         dense(amounts[:, QUOTA]),
         np.minimum(dense(situation.published), MAX_AMOUNT),
         (situation.epoch - situation.last_heard) * is_due,

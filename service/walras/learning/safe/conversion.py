@@ -4,7 +4,7 @@ import numpy as np
 
 from walras.learning.interface import Memory
 from walras.learning.safe import memory as memories
-from walras.learning.safe.model.intake import NOTHING
+from walras.learning.safe.model.observation import NOTHING
 from walras.learning.safe.model.walls import AT_WALLS, BY_CHANCE, CRASH, SLUMP
 from walras.learning.safe.tuning import TUNING
 
@@ -30,6 +30,7 @@ def from_version_1(old: Memory) -> Memory:
     by_chance[:, CRASH] = figures[:, _ZEROS]
     by_chance[:, SLUMP] = np.maximum(figures[:, _CRASHES] - figures[:, _ZEROS], 0)
     at_walls[np.arange(n), np.where(np.isinf(figures[:, _FALL]), CRASH, SLUMP)] = figures[:, _STRIKES]
+    ledger["deepest_slump"] = np.minimum(figures[:, _FALL], 1)
     ledger["explored"] = old["marks"][:, _EXPERIENCE].max(axis=1)
 
     marks, amounts = old["marks"], new["amounts"]

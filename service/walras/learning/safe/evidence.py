@@ -5,7 +5,7 @@ import numpy as np
 from walras.arrays import Floats, Ints, Mask
 from walras.learning.interface import Reports
 from walras.learning.safe.model.forecast import IDLE
-from walras.learning.safe.model.intake import NOTHING
+from walras.learning.safe.model.observation import NOTHING
 from walras.learning.safe.model.update import Observations
 
 MAX_AMOUNT = 1e30  # sites are stored in single precision
@@ -22,19 +22,21 @@ def observations_of(reports: Reports, minimize: Mask) -> Observations:
     value, count = np.where(minimize[tenant], -reports.value, reports.value), np.ones(len(tenant))
     opens = np.ones(len(tenant), bool)
     opens[1:] = (tenant[1:] != tenant[:-1]) | (epoch[1:] != epoch[:-1])
+    has_crashes = (value == 0) & (load != 0)
     if not opens.all():
         unknown = np.isnan(load)
         # Past measurements name no epoch, so each load stands for a moment of its own.
         other_load = (unknown[1:] != unknown[:-1]) | ((epoch[1:] == 0) & (np.abs(np.diff(load)) > 0))
         opens[1:] |= (amounts[1:] != amounts[:-1]).any(axis=1) | other_load
         value, load, count = _means(np.cumsum(opens) - 1, value, load)
+        has_crashes = np.logical_or.reduceat(has_crashes, np.flatnonzero(opens))
         tenant, epoch, amounts = tenant[opens], epoch[opens], amounts[opens]
     with np.errstate(divide="ignore"):
         points = np.column_stack([amounts, np.maximum(np.log(load), IDLE)])
     kept = np.searchsorted(tenant, tenant, side="right") - np.arange(len(tenant)) <= MAX_OBSERVATIONS
     first = np.searchsorted(tenant[kept], np.arange(len(minimize) + 1))
     weight = count / (1 + (count - 1) / MAX_WEIGHT)
-    return Observations(first, epoch[kept], points[kept], value[kept], weight[kept])
+    return Observations(first, epoch[kept], points[kept], value[kept], weight[kept], has_crashes[kept])
 
 
 @np.errstate(all="ignore")

@@ -6,7 +6,7 @@ from walras.arrays import Floats, Ints
 from walras.learning.interface import Memory, Situation
 from walras.learning.safe.model.curve import SHARED
 from walras.learning.safe.model.forecast import HISTORY
-from walras.learning.safe.model.ledger import LEDGER, Ledger
+from walras.learning.safe.model.running_figures import LEDGER, Ledger
 from walras.learning.safe.model.walls import COUNTS, KINDS
 from walras.learning.safe.tuning import Tuning
 

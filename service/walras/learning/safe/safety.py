@@ -16,10 +16,12 @@ from walras.learning.interface import Memory, Situation
 from walras.learning.safe.belief import Belief
 from walras.learning.safe.memory import FAILED, PROVEN, ledger_of
 from walras.learning.safe.model import answers
-from walras.learning.safe.model.ledger import Ledger
+from walras.learning.safe.model.running_figures import Ledger
+from walras.learning.safe.response import Response
 from walras.learning.safe.tuning import Tuning
 
 _TURNS = 3  # resources take turns at going under what is proven, so that a failure has one culprit
+_SWING_EPOCHS = 8  # short, so that ups and downs soon cancel; each tenant has its own phase
 _DUST = 1e-6  # a floor under this part of the own quota protects nothing, and would strain the solver
 _NEAR = 0.02  # an amount within this part of the own quota of another is at it
 
@@ -29,8 +31,8 @@ class Protection:
     floor: Floats  # (n, m), whatever the tenant spends
     kept: Floats  # (n,), the share that it keeps of each resource, of as much of its own quota as it spends
     least_spending: Floats  # (n,)
+    swing: Floats  # (n,), see `Proposal`
     guarded: Mask
-    unresponsive: Mask
 
 
 def youth_of(ledger: Ledger, tuning: Tuning) -> Floats:
@@ -47,53 +49,58 @@ def measured_gain(ledger: Ledger, noise: Floats) -> tuple[Floats, Floats]:
         return np.where(is_cost, 1 / mean, mean), np.where(is_cost, error / mean**2, error)
 
 
-def protect(memory: Memory, situation: Situation, belief: Belief, tuning: Tuning) -> Protection:
+def protect(
+    memory: Memory, situation: Situation, belief: Belief, response: Response, tuning: Tuning
+) -> Protection:
     """Counts the epoch towards each tenant's experience in `memory`."""
     ledger, quota, summary = ledger_of(memory), situation.own_quota, belief.answers.summary
     traded = np.divide(quota - belief.focus, quota, out=np.zeros_like(quota), where=quota > 0)
-    depth = np.maximum(traded.max(axis=1), 0)
-    ledger["explored"] += (situation.last_heard == situation.epoch) & (depth > _NEAR) & (not situation.paused)
-    ledger["checks_due"] -= (
-        (situation.last_heard == situation.epoch) & (depth <= _NEAR) & (ledger["checks_due"] > 0)
-    )
-    solvency = _solvency(ledger, situation.risk, summary[:, answers.NOISE])
-    responds, unresponsive = _responsiveness(ledger, summary, tuning)
-
+    depth, noise = np.maximum(traded.max(axis=1), 0), summary[:, answers.NOISE]
+    _gain_experience(ledger, situation, noise, depth > _NEAR, tuning)
     gain, doubt = belief.contrasts[:, answers.GAIN], belief.doubts[:, answers.GAIN]
-    gain = gain - tuning.toll * depth * ~responds
-    allowance = situation.risk * (tuning.late_risk + (1 - tuning.late_risk) * youth_of(ledger, tuning))
+    solvency = _solvency(ledger, situation.risk, noise)
+
     # The first reports measure the own quota, which every later one is held against.
-    allowance *= solvency * np.minimum(ledger["epochs"] / tuning.trend_memory, 1)
+    risk = situation.risk * solvency * np.minimum(ledger["epochs"] / tuning.trend_memory, 1)
+    youth = youth_of(ledger, tuning)
+    # Until reports are known to depend on the amounts, half of the risk goes to finding that out.
+    bearable = (
+        risk * np.where(response.is_shown, np.maximum(youth, tuning.late_risk), 0.5)
+        - tuning.pessimism * doubt
+    )
+    margin = gain + np.minimum(bearable, risk * youth)
     # Doubt takes a trade back gently, and a loss at once.
-    margin = np.maximum(gain - tuning.pessimism * doubt + allowance, np.minimum(gain, 0) - tuning.retreat)
-    reach = depth + np.where(solvency > 0, margin, np.minimum(margin, -situation.risk)) / tuning.steepest
-    is_clear = responds & (solvency > 0) & _next_step_gains(belief, situation, tuning)
-    reach = np.maximum(reach, (depth + tuning.stride) * is_clear)
-    deepest = np.maximum(tuning.exploring_depth, depth - tuning.retreat / tuning.steepest)
-    kept = 1 - np.clip(reach, 0, np.where(responds, 1.0, deepest))
+    further = np.maximum(margin / tuning.steepest, np.minimum(gain, 0) / tuning.steepest - tuning.retreat)
+    is_clear = response.is_shown & _next_step_gains(belief, situation, tuning)
+    further = np.where(is_clear, np.maximum(further, tuning.stride), further)
+    further = np.where(solvency > 0, further, np.minimum(further, -tuning.stride))
+    reach = np.clip(depth + further, 0, np.maximum(response.deepest, depth - tuning.retreat))
 
     floor, is_held_up = _floor(memory, situation, summary, tuning)
     is_losing = (depth > _NEAR) & ((gain + tuning.proof * doubt < 0) | (solvency == 0))
-    least_spending = np.maximum(1 - solvency, unresponsive)
-    return Protection(floor, kept, least_spending, (is_held_up | is_losing) & ~situation.silent, unresponsive)
+    least_spending = np.maximum(1 - solvency, response.is_absent)
+    size = np.minimum(tuning.swing * risk * youth, response.deepest) * ~(
+        response.is_shown | response.is_absent
+    )
+    turn = situation.epoch / _SWING_EPOCHS + situation.position * (np.sqrt(5) - 1) / 2
+    may_swing = (risk * youth > risk / 4) & ~(situation.silent | is_held_up | response.is_absent)
+    swing = np.where(may_swing, size * np.cos(2 * np.pi * turn), np.nan)
+    return Protection(floor, 1 - reach, least_spending, swing, (is_held_up | is_losing) & ~situation.silent)
+
+
+def _gain_experience(
+    ledger: Ledger, situation: Situation, noise: Floats, is_away: Mask, tuning: Tuning
+) -> None:
+    # A noisy report teaches less, so a noisy tenant stays young for longer.
+    lesson = np.minimum(tuning.usual_noise / np.sqrt(noise), 1)
+    ledger["explored"] += lesson * (situation.heard & is_away & (not situation.paused))
+    ledger["checks_due"] -= situation.heard & ~is_away & (ledger["checks_due"] > 0)
 
 
 def _solvency(ledger: Ledger, risk: Floats, noise: Floats) -> Floats:
-    """1 while the account is within half the risk, and 0 once it has lost all of it. Noise is no loss."""
-    loss = 1 - measured_gain(ledger, noise)[0] - np.sqrt(noise * ledger["account_count"])
+    """1 while the account is within half the risk, and 0 once it has lost all of it. Some may be noise."""
+    loss = 1 - measured_gain(ledger, noise)[0] - np.sqrt(noise * ledger["account_count"]) / 2
     return np.clip(2 - 2 * np.nan_to_num(loss) / np.maximum(risk, 1e-9), 0, 1)
-
-
-def _responsiveness(ledger: Ledger, summary: Floats, tuning: Tuning) -> tuple[Mask, Mask]:
-    """Whose reports are known to depend on their amounts, and whose are known not to."""
-    has_load, response = ledger["has_load"] > 0, summary[:, answers.RESPONSE]
-    # Reports that follow the load vary anyhow. There, it is the capacity that has to grow with the amounts.
-    is_flat = np.where(
-        has_load,
-        summary[:, answers.MOST_RETURNS] < 0.5,
-        (response < tuning.response / 4) & (summary[:, answers.SPREAD] > tuning.flatness * tuning.response),
-    )
-    return (response > tuning.response) & ~is_flat, is_flat
 
 
 def _next_step_gains(belief: Belief, situation: Situation, tuning: Tuning) -> Mask:
@@ -118,7 +125,9 @@ def _floor(memory: Memory, situation: Situation, summary: Floats, tuning: Tuning
     """The least that each tenant may be given, and who is held up by a wall or at its own quota."""
     quota, m = situation.own_quota, len(situation.capacity)
     proven = np.minimum(memory["amounts"][:, PROVEN], quota)
-    further = np.maximum(proven - np.maximum(tuning.stride * quota, situation.step), 0)
+    # Curves are steepest near 0, so the last of a resource goes by halves.
+    stride = np.maximum(np.minimum(tuning.stride * quota, proven / 2 + _NEAR * quota), situation.step)
+    further = np.maximum(proven - stride, 0)
     its_turn = (situation.epoch + situation.position[:, None] + np.arange(m)) % min(m, _TURNS) == 0
     frontier = np.where(its_turn, further, np.clip(situation.held, further, proven))
     walled = (memory["amounts"][:, FAILED] >= 0) & (summary[:, answers.IS_WALLED, None] > 0)

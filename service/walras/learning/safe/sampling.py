@@ -11,7 +11,6 @@ from walras.learning.safe.tuning import Tuning
 from walras.market.utilities import Utilities
 
 _SHIFT = 0.5  # the market's curves have a finite slope at 0, so that a tenant can give a resource up
-_MIN_SLOPE = 1e-3  # of the steepest: a resource that seems useless is still taken when it is spare
 _MAX_BEND = 8.0
 _MAX_LOG_RATIO = 200.0  # weights further apart would underflow
 
@@ -69,11 +68,11 @@ def _local_curves(belief: Belief, draws: Floats, tuning: Tuning) -> Utilities:
     # Nothing that is known to be of use is given away for one low draw.
     slope = np.maximum(drawn, rise / 10) / (high - low)
     steepest = np.abs(slope).max(axis=1, keepdims=True) + 1e-12
-    slope = np.maximum(slope / steepest, _MIN_SLOPE)
+    slope = np.maximum(slope / steepest, tuning.least_slope)
 
-    above = np.maximum((scores[..., 1] - 1) / (high - focus), _MIN_SLOPE * steepest)
+    above = np.maximum((scores[..., 1] - 1) / (high - focus), tuning.least_slope * steepest)
     below = np.maximum((1 - scores[..., 0]) / np.maximum(focus - low, 1e-9), above)
     expected_bend = np.log(below / above) / np.log((focus + high + 2 * _SHIFT) / (focus + low + 2 * _SHIFT))
     # A resource of little use bends more, since moving it evicts jobs for less.
-    bend = np.minimum(expected_bend + tuning.inertia / np.sqrt(np.maximum(slope, tuning.slight)), _MAX_BEND)
+    bend = np.minimum(expected_bend + tuning.inertia / np.sqrt(slope), _MAX_BEND)
     return Utilities.curves(slope * ((low + high) / 2 + _SHIFT) ** bend, 1 - bend, _SHIFT, scale)

@@ -3,7 +3,7 @@
 import math
 
 from walras.learning.safe.model.compiling import routine
-from walras.learning.safe.model.ledger import Record
+from walras.learning.safe.model.running_figures import Record
 
 
 @routine

@@ -12,13 +12,13 @@ from walras.learning.safe.model.appetite import expected_aim
 from walras.learning.safe.model.compiling import routine
 from walras.learning.safe.model.curve import RETURNS, SHARED, weight_spread
 from walras.learning.safe.model.forecast import forecast
-from walras.learning.safe.model.ledger import Record
 from walras.learning.safe.model.noise import noise_of, tracking_of
 from walras.learning.safe.model.regression import (
     Fit,
     ask,
     parameter_posterior,
 )
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.model.sites import Sites, response, spread
 from walras.learning.safe.tuning import Tuning
 
@@ -71,7 +71,14 @@ def describe(
     doubt = math.sqrt(max(covariance[RETURNS, RETURNS], 0.0))
     summary[MOST_RETURNS] = 1 + tuning.returns_spread * (mean[RETURNS] + doubt)
     summary[RESPONSE] = response(sites, int(tenant.sites) + 1) / summary[NOISE]
-    summary[SPREAD] = spread(sites, int(tenant.sites) + 1, curve.shape.scale) / summary[NOISE]
+    # A score in proportion to everything would show most. Where that has not varied, one to a single
+    # resource.
+    worth = np.empty(m)
+    for alone in range(-1, m if summary[RESPONSE] < tuning.response else -1):
+        for j in range(m):
+            part = 1.0 if alone < 0 else 0.5 * (j == alone)
+            worth[j] = part * curve.shape.usual_weights[j] / curve.shape.scale[j]
+        summary[SPREAD] = max(summary[SPREAD], spread(sites, int(tenant.sites) + 1, worth) / summary[NOISE])
 
 
 @routine

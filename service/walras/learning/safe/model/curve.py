@@ -127,9 +127,8 @@ def features_at(curve: Curve, points: Floats, tuning: Tuning) -> Features:
         # The motions add to the capacity itself, not to its logarithm, as long as there is some.
         found.exposure[row] = slope * math.exp(-max(aggregate, -1.0))
         for j in range(m):
-            found.clocks[j, row] = (
-                ((curve.weights[j] + 1 / m) / 2) ** 2 * 2 * math.sqrt(_share(curve, points[row], j))
-            )
+            size = (curve.weights[j] + 1 / m) / 2
+            found.clocks[j, row] = 2 * size**2 * math.sqrt(_share(curve, points[row], j))
     return found
 
 

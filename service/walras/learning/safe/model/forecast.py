@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from walras.arrays import Floats
 from walras.learning.safe.model.account import add_logs
 from walras.learning.safe.model.compiling import routine
-from walras.learning.safe.model.ledger import Record
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.tuning import Tuning
 
 HISTORY = 640  # epochs of load that are kept: two days and a bit, at five minutes

@@ -3,7 +3,7 @@
 import math
 
 from walras.learning.safe.model.compiling import routine
-from walras.learning.safe.model.ledger import Record
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.tuning import Tuning
 
 _LEAST_NOISE = 0.005  # no report is taken to be more exact than the curve can be

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from walras.arrays import Floats
 from walras.learning.safe.model.compiling import routine
-from walras.learning.safe.model.ledger import Ledger
+from walras.learning.safe.model.running_figures import Ledger
 from walras.learning.safe.model.sites import Sites
 
 

@@ -40,11 +40,8 @@ def regress(sites: Sites, size: int, curve: Curve, roughness: float, noise: floa
     features.prior_mean[0] = features.exposure[0] = features.clocks[-1, 0] = 0.0
     for q in range(features.gradient.shape[1]):
         features.gradient[0, q] = LEVEL_SPREAD * (q == LEVEL)
-    prior, precision, pull = (
-        prior_covariance(features, features, roughness),
-        np.empty((size, size)),
-        np.empty(size),
-    )
+    prior = prior_covariance(features, features, roughness)
+    precision, pull = np.empty((size, size)), np.empty(size)
     for a in range(size):
         prior[a, a] += _JITTER * (1 + prior[a, a] / 100)
         pull[a] = sites.pull[a] / noise

@@ -11,6 +11,7 @@ which one report has weight 1:
 from typing import NamedTuple
 
 from walras.arrays import Floats
+from walras.learning.safe.model.algebra import times
 from walras.learning.safe.model.compiling import routine
 
 
@@ -91,17 +92,14 @@ def response(sites: Sites, size: int) -> float:
 
 
 @routine
-def spread(sites: Sites, size: int, scale: Floats) -> float:
-    """The largest `response` that a score in proportion to any one resource would have shown."""
-    largest = 0.0
-    for j in range(len(scale)):
-        ratio = at_level = 0.0
-        for a in range(1, size):
-            at_level += sites.information[0, a] * sites.points[a, j]
-            for b in range(1, size):
-                ratio += sites.points[a, j] * sites.information[a, b] * sites.points[b, j]
-        largest = max(largest, (ratio - at_level**2 / (sites.information[0, 0] + 1e-9)) / scale[j] ** 2)
-    return largest
+def spread(sites: Sites, size: int, worth: Floats) -> float:
+    """The `response` that a score of `worth` (m,) times the amounts would have shown."""
+    scores, ratio, at_level = times(sites.points[:size], worth), 0.0, 0.0
+    for a in range(1, size):
+        at_level += sites.information[0, a] * scores[a]
+        for b in range(1, size):
+            ratio += scores[a] * sites.information[a, b] * scores[b]
+    return ratio - at_level**2 / (sites.information[0, 0] + 1e-9)
 
 
 @routine

@@ -11,9 +11,8 @@ from walras.learning.safe.model.answers import IS_DOWN, IS_WALLED, Answers, Ques
 from walras.learning.safe.model.compiling import FAST, routine
 from walras.learning.safe.model.curve import Shape, decode
 from walras.learning.safe.model.forecast import IDLE, History, record_load
-from walras.learning.safe.model.intake import Observation, enter, weigh
-from walras.learning.safe.model.ledger import Record
 from walras.learning.safe.model.noise import noise_of, tracking_of
+from walras.learning.safe.model.observation import Observation, enter, weigh
 from walras.learning.safe.model.packing import Stored, pack, unpack
 from walras.learning.safe.model.regression import (
     Fit,
@@ -22,6 +21,7 @@ from walras.learning.safe.model.regression import (
     regress,
     thin,
 )
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.model.sites import Sites, blur, fade, open_site, total_weight
 from walras.learning.safe.tuning import Tuning
 from walras.market.kernel import kernel
@@ -37,7 +37,7 @@ class Setting(NamedTuple):
     bends: Floats  # (n, m), of a declared family
     scale: Floats  # (n, m), positive
     usual_weights: Floats  # (n, m)
-    entitled: Mask  # (n, m)
+    holdable: Mask  # (n, m)
     quota: Floats  # (n, m), in the last epoch
     held: Floats  # (n, m), in the last epoch
     silence: Ints  # (n,), the epochs since the latest report, if one is due
@@ -53,6 +53,7 @@ class Observations(NamedTuple):
     points: Floats  # (k, m + 1)
     value: Floats  # (k,)
     weight: Floats  # (k,)
+    has_crashes: Mask  # (k,)
 
 
 @kernel(**FAST)
@@ -72,16 +73,21 @@ def update(
         unpack(stored, i, sites, parameters)
         end, change = seen.first[i + 1], 0.0
         while True:
-            position = (
-                position if change else _next_telling(tenant, stored.loads[i], ground, seen, position, end)
-            )
+            if not change:
+                position = _next_telling(tenant, stored.loads[i], ground, seen, position, end)
             epoch = seen.epoch[position] if position < end else -1
             is_news = epoch == 0 or (epoch > 0 and epoch != tenant.last_measured)
             if position < end:
                 _open(tenant, sites, seen.points[position], is_news and epoch > 0, tuning)
             fit = _fit(tenant, sites, parameters, setting, i, tuning)
             if position < end:
-                one = Observation(seen.points[position], seen.value[position], seen.weight[position], is_news)
+                one = Observation(
+                    seen.points[position],
+                    seen.value[position],
+                    seen.weight[position],
+                    seen.has_crashes[position],
+                    is_news,
+                )
                 ratio, change = weigh(tenant, fit, sites, ground, one, tuning)
                 if epoch > 0 and not math.isnan(ratio):
                     enter(tenant, fit, ground, seen.points[position, m], ratio, tuning)
@@ -141,10 +147,11 @@ def _fit(tenant: Record, sites: Sites, parameters: Floats, setting: Setting, i: 
     size, rho, m = int(tenant.sites) + 1, setting.rho[i], setting.scale.shape[1]
     cushion = np.empty(m)
     for j in range(m):
-        ever_held = size == 1
+        ever_held = size == 1 and setting.holdable[i, j]
         for index in range(1, size):
             ever_held |= sites.points[index, j] > 0
-        absent = not (ever_held and setting.entitled[i, j]) and not rho > 0
+        # A tenant that has always done without a resource cannot need it as a complement.
+        absent = not ever_held and (rho <= 0 or (math.isnan(rho) and not setting.holdable[i, j]))
         cushion[j] = _ABSENT_CUSHION if absent else _CUSHION if math.isnan(rho) else _NO_CUSHION
     shape = Shape(
         rho,
@@ -168,8 +175,8 @@ def _settle(tenant: Record, fit: Fit, sites: Sites, parameters: Floats, room: in
         return 0.0
     tenant.sites -= thin(fit, sites, noise_of(tenant, tuning), tenant.sites > room)
     distance, size, determined = improve(fit, parameters)
-    # MacKay's update of a prior's size, with a few imagined directions of the usual size.
-    imagined = tuning.roughness_weight
+    # MacKay's update of a prior's size, with two imagined directions of the usual size.
+    imagined = 2.0
     change = math.log((size + imagined * math.exp(-2 * tenant.roughness)) / (determined + imagined)) / 4
     tenant.roughness = min(tenant.roughness + min(change, 0.2), 4.0)
     return distance

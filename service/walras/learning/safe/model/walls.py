@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from walras.arrays import Floats
 from walras.learning.safe.model.compiling import routine
-from walras.learning.safe.model.ledger import Record
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.tuning import Tuning
 
 # Kinds of trouble: a report of next to nothing, one far under its forecast, and none where one was due.
@@ -19,6 +19,7 @@ CRASH, SLUMP, SILENCE, KINDS = range(4)
 BY_CHANCE, IN_A_ROW, AT_WALLS, COUNTS = range(4)
 
 _SAME = 1 - 1e-6  # amounts in at least this ratio are the same
+_TRADED = 0.95  # a smaller cut than this is not what brings a tenant down
 _BENEFIT_OF_DOUBT = 10.0  # rates are counted as if this many more epochs had gone well
 
 
@@ -51,7 +52,7 @@ def is_caused(tenant: Record, ground: Ground, kind: int, is_blamed: bool, tuning
     """Whether to put the present trouble down to trade."""
     traded = False
     for j in range(len(ground.held)):
-        traded |= ground.held[j] < ground.quota[j] * _SAME
+        traded |= ground.held[j] < ground.quota[j] * _TRADED
     which = AT_WALLS if is_blamed else IN_A_ROW
     lasting = is_blamed or ground.trouble[IN_A_ROW, kind] >= 2
     return traded and lasting and is_believed(tenant, ground, which, tuning)
@@ -68,10 +69,8 @@ def note_success(tenant: Record, ground: Ground, amounts: Floats, is_news: bool,
     if not is_news:
         return
     # An outage is one event, however long. Trouble at amounts that have worked since was chance after all.
-    longest = (
-        0.0 if tenant.run_is_blamed else 1.0 if is_believed(tenant, ground, IN_A_ROW, tuning) else math.inf
-    )
-    keep = 1 - 1 / tuning.memory
+    longest = 1.0 if is_believed(tenant, ground, IN_A_ROW, tuning) else math.inf
+    longest, keep = (0.0 if tenant.run_is_blamed else longest), 1 - 1 / tuning.memory
     tenant.epochs, tenant.run_is_blamed = keep * tenant.epochs + 1, 0.0
     for kind in range(KINDS):
         by_chance = min(trouble[IN_A_ROW, kind], longest) + (not standing) * trouble[AT_WALLS, kind]
@@ -84,6 +83,16 @@ def note_success(tenant: Record, ground: Ground, amounts: Floats, is_news: bool,
 @routine
 def is_unproven(ground: Ground, amounts: Floats, j: int) -> bool:
     return amounts[j] < min(ground.proven[j], ground.quota[j]) * _SAME
+
+
+@routine
+def share_of_proven(ground: Ground, amounts: Floats) -> float:
+    """The least ratio of an amount to what has worked, and at most 1."""
+    share = 1.0
+    for j in range(len(ground.proven)):
+        if amounts[j] < ground.proven[j] < math.inf:
+            share = min(share, amounts[j] / ground.proven[j])
+    return share
 
 
 @routine
@@ -103,4 +112,5 @@ def note_trouble(tenant: Record, ground: Ground, amounts: Floats, kind: int, is_
 def retreat(tenant: Record, ground: Ground) -> None:
     """A tenant that is down where it used to work has to prove every step under its quota again."""
     for j in range(0 if tenant.run_is_blamed else len(ground.proven)):
-        ground.proven[j] = max(ground.proven[j], ground.quota[j])
+        if ground.failed[j] < 0 or ground.held[j] < ground.quota[j] * _SAME:
+            ground.proven[j] = max(ground.proven[j], ground.quota[j])

@@ -20,7 +20,7 @@ THETA_DRAWS = 2000
 COMPLEMENTS_UNDER, LINEAR_FROM = 0.3, 0.85
 
 
-def estimate(memory: Memory, situation: Situation, tuning: Tuning) -> Estimate:
+def describe(memory: Memory, situation: Situation, tuning: Tuning) -> Estimate:
     """`memory` is a working copy."""
     at, family, ledger = situation.held[0], Family(situation.family[0]), ledger_of(memory)[0]
     if ledger["sites"] == 0:

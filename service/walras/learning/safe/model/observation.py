@@ -10,9 +10,9 @@ from walras.learning.safe.model import walls
 from walras.learning.safe.model.account import book
 from walras.learning.safe.model.compiling import routine
 from walras.learning.safe.model.forecast import HISTORY
-from walras.learning.safe.model.ledger import Record
 from walras.learning.safe.model.noise import has_changed, learn_noise, noise_of, tracking_of
 from walras.learning.safe.model.regression import Fit, absorb, ask, expect
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.model.sites import Sites, measure
 from walras.learning.safe.tuning import Tuning
 
@@ -24,6 +24,7 @@ class Observation(NamedTuple):
     point: Floats  # (m + 1,), what was held, and the log load
     value: float  # negated for a tenant that minimises, so that more is better
     weight: float  # in reports
+    has_crashes: bool  # some of its reports were 0
     is_news: bool  # the first of its epoch: only those show how things go over time
 
 
@@ -48,36 +49,57 @@ def weigh(
     deviation = math.sqrt(noise + doubt)
     error = _working_error(ratio, doubt / (noise + doubt), tenant.sign < 0)
     limit = tuning.outlier * deviation
+    is_glitch = ratio > 0 and not NOTHING < ratio < 1 / NOTHING
 
-    is_wild = not NOTHING < ratio < 1 / NOTHING
-    booked = min(ratio, math.exp(2 * limit))
-    if ratio == 0 or (ratio < tuning.failure and math.log(ratio) < -limit):
-        kind = walls.CRASH if is_wild else walls.SLUMP
-        is_blamed = walls.note_trouble(tenant, ground, seen.point, kind, seen.is_news)
-        is_caused = walls.is_caused(tenant, ground, kind, is_blamed, tuning)
-        if is_blamed or (ratio == 0 and ground.trouble[walls.IN_A_ROW, kind] > 1):
-            return (ratio if is_caused else math.nan), 0.0
-        # A tenant that crashes by itself would have done so with its own quota too.
-        booked = max(1 - limit, 0.0) if is_wild else ratio
-    else:
-        walls.note_success(tenant, ground, seen.point, seen.is_news, tuning)
+    is_usable, booked = _check_ground(tenant, ground, seen, ratio, error, deviation, tuning)
+    if not is_usable:
+        return booked, 0.0
+    tempered, noise_share = min(max(error, -limit), limit), noise / (1 - tracking) / deviation**2
     if not is_first:
-        is_glitch, noise_share = is_wild and ratio > 0, noise / (1 - tracking) / deviation**2
         # One outlier may be noise. Those that follow it are a change, if they are anything.
         if not is_glitch and error * tenant.trend < limit / 2:
             learn_noise(tenant, error / deviation, noise_share, tuning)
         # Where little is known, a surprise is the curve's fault, and no sign that the tenant has changed.
-        surprise = (
-            min(max(error, -limit), limit) / deviation * (1.0 if is_wild else min(2 * noise_share, 1.0))
-        )
+        is_wild = is_glitch or ratio == 0
+        surprise = tempered / deviation * (1.0 if is_wild else min(2 * noise_share, 1.0))
         if seen.is_news and has_changed(tenant, surprise, is_wild, tuning):
             return math.nan, error
         if is_glitch:
             return math.nan, 0.0
-    tempered = min(max(error, -limit), limit)
     measure(sites, index, expected + tempered, weight)
     absorb(fit, direction, doubt, tempered, noise)
     return booked * math.exp(expected - expect(fit, index)[0]), 0.0
+
+
+@routine
+def _check_ground(
+    tenant: Record,
+    ground: walls.Ground,
+    seen: Observation,
+    ratio: float,
+    error: float,
+    deviation: float,
+    tuning: Tuning,
+) -> tuple[bool, float]:
+    """Note a success or trouble. Returns whether the curve may learn from it, and the ratio to book."""
+    # Losing in proportion to a cut is a kink, which the curve can learn. A cliff loses more than that.
+    cut, limit = walls.share_of_proven(ground, seen.point), tuning.outlier * deviation
+    failure = tuning.failure * (1.0 if seen.has_crashes else max(cut, 1 - tuning.stride))
+    if seen.value != 0 and (ratio >= failure or error >= -tuning.alarm * deviation):
+        walls.note_success(tenant, ground, seen.point, seen.is_news, tuning)
+        # A slump may have looked deep only because the noise was not yet known.
+        if tenant.deepest_slump < tuning.alarm * math.sqrt(noise_of(tenant, tuning)):
+            tenant.deepest_slump = ground.trouble[walls.AT_WALLS, walls.SLUMP] = 0.0
+        return True, min(ratio, math.exp(2 * limit))
+
+    kind = walls.CRASH if ratio <= NOTHING else walls.SLUMP
+    is_blamed = walls.note_trouble(tenant, ground, seen.point, kind, seen.is_news)
+    if is_blamed and kind == walls.SLUMP:
+        tenant.deepest_slump = max(tenant.deepest_slump, -error * math.sqrt(seen.weight))
+    if is_blamed or (ratio == 0 and (cut < 1 or ground.trouble[walls.IN_A_ROW, kind] > 1)):
+        return False, ratio if walls.is_caused(tenant, ground, kind, is_blamed, tuning) else math.nan
+    # A tenant that crashes by itself would have done so with its own quota too.
+    return True, max(1 - limit, 0.0) if kind == walls.CRASH else ratio
 
 
 @routine

@@ -22,6 +22,7 @@ _FIELDS = (
     # walls.py
     "epochs",  # a faded count of those on proven ground
     "run_is_blamed",  # the present run of trouble began under what was proven
+    "deepest_slump",  # behind the present walls, as the relative error of one report
     # account.py
     "account_weight",  # the logarithm of the own quota's performance, summed over the account's span
     "account_count",  # the sum of the squared shares of its entries; 0 while it is empty
@@ -38,6 +39,9 @@ _FIELDS = (
     # safety.py
     "checks_due",  # reports still to be made at the own quota, after performance has dropped
     "explored",  # reports made away from the own quota
+    # response.py
+    "is_flat",  # its reports were found not to depend on its amounts
+    "unrest",  # from 0 to 1, the most that they have lately followed traffic that is not reported
 )
 LEDGER = np.dtype([(name, np.float64) for name in _FIELDS])
 
