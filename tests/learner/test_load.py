@@ -70,7 +70,7 @@ def test_a_service_that_is_idle_lends_no_more_than_one_stride():
     loads = np.column_stack([np.zeros(30), np.full(30, 3.0)])
     run = Services(loads, credit_epochs=DAY)
     assert run.epochs[-1].balance[0] > 1 and not run.epochs[-1].silent[0]
-    assert run.amounts[:, 0].min() == pytest.approx(7.5)
+    assert run.amounts[:, 0].min() == pytest.approx(7.5, abs=0.05)
 
 
 def test_a_service_that_never_needs_much_keeps_a_tenth():

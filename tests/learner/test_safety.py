@@ -121,8 +121,8 @@ def test_a_long_pause_does_not_end_the_exploring():
 
 def test_no_step_goes_more_than_a_quarter_of_the_quota_under_what_has_worked():
     """With nothing else to hold it back: evidence of a large gain, from amounts above the quota alone."""
-    tenants = tenants_of(2, 2, theta=[[0, 0], [1, 3]], family=[Family.AUTO, Family.LINEAR], risk=1)
-    cluster = Cluster(pool_of(12, 12, max_movement=1), tenants, linear([9, 0], [1, 3]))
+    tenants = tenants_of(2, 2, theta=[[0, 0], [1.2, 1]], family=[Family.AUTO, Family.LINEAR], risk=1)
+    cluster = Cluster(pool_of(12, 12, max_movement=1), tenants, linear([9, 0], [1.2, 1]))
     bundles = cluster.rng.uniform(6, 12, (200, 2))
     cluster.reports = past_measurements(0, bundles, 9 * bundles[:, 0])
     held = np.append(6, cluster.run(60)[:, 0, 1])
