@@ -74,11 +74,11 @@ def _recalled(tenants: Tenants, state: State, names: list[str]) -> Floats:
     former = former_rows(state.arrays["ids"], tenants.ids)
     rows = np.flatnonzero((former >= 0) & (state.arrays["speeds_minimize"][former] == tenants.minimize))
     table, shared = state.arrays[key][former[rows]], [name for name in names if name in stored[key]]
-    new, old = ([*map(members.index, shared), len(members)] for members in (names, stored[key]))
+    new, old = (np.array([*map(each.index, shared), len(each)]) for each in (names, stored[key]))
     gone = np.setdiff1d(np.arange(table.shape[2]), old)
     table[:, -2] -= np.einsum("ijk,ik->ij", table[:, :-2, gone], table[:, -1, gone])
     known[rows, -1, :-1] = table[:, -1, :1]  # a new member is first guessed at the tenant's own level
-    known[np.ix_(rows, [*new, -2, -1], new)] = table[:, [*old, -2, -1]][:, :, old]
+    known[np.ix_(rows, np.append(new, [-2, -1]), new)] = table[:, [*old, -2, -1]][:, :, old]
     return known
 
 
