@@ -74,7 +74,7 @@ class EpochRunner:
             event(logging.INFO, message, pool=pool)
 
     def _run(self, pool: str, key: str | None, tick: Tick | None) -> Published | None:
-        self._warming_up.join()  # so that every replica loads its kernels in the same order
+        self._warming_up.join()  # it is loading the very kernels that the epoch needs
         started = time.perf_counter()
         published = run_epoch(self._store, pool, key, tick)
         if published and published.allocations is not None:
