@@ -2,13 +2,13 @@
 
 import argparse
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.report import figure, heading
-from walras.simulation.measures import Measures
+from walras.simulation.measures import Measures, Trace
 from walras.simulation.options import add_shared_options
 from walras.simulation.profiles import command
 from walras.simulation.scenario import Scenario, simulate
@@ -21,6 +21,7 @@ class Replay:
     gain: float | None = None
     worst: float | None = None
     moved: float | None = None  # percent
+    early: float | None = None  # the least running mean of any tenant's ratio
 
     def scenario(self, data: Path) -> Scenario:
         parser = argparse.ArgumentParser()
@@ -35,10 +36,10 @@ SCALED = "--workloads 'LM-*' 'ResNet-*' 'Transformer-*'"
 CORE_EACH = "--exclude 'linpack_10000*' --quota cpu=1 memory=1200Mi"
 
 REPLAYS = {
-    "teams": Replay(GPUS, f"{SCALED} --capacity 38 --interpolate linear", 1.13, 0.99, 5),
-    "curves": Replay(GPUS, f"{SCALED} --capacity 38", 1.045, 0.97, 5),
-    "curves-step": Replay(GPUS, f"{SCALED} --capacity 38 --step 1", 1.03, 0.96, 8),
-    "cliffs": Replay(SERVERLESS, f"--workloads '*@c5a' '*@c6g' '*@m6g' {CORE_EACH}", 0.99, 0.97, 5),
+    "teams": Replay(GPUS, f"{SCALED} --capacity 38 --interpolate linear", 1.135, 0.99, 3),
+    "curves": Replay(GPUS, f"{SCALED} --capacity 38", 1.05, 0.98, 3, 0.93),
+    "curves-step": Replay(GPUS, f"{SCALED} --capacity 38 --step 1", 1.04, 0.975, 3),
+    "cliffs": Replay(SERVERLESS, f"--workloads '*@c5a' '*@c6g' '*@m6g' {CORE_EACH}", 0.995, 0.975, 3),
 }
 
 # Other workloads and sizes, with no targets: a learner fitted to the four above would show here.
@@ -63,6 +64,12 @@ def print_measures(name: str, measures: Measures, replay: Replay) -> bool:
     )
 
 
+def cost_of_learning(trace: Trace) -> float:
+    """The least running mean of any tenant's ratio, from epoch 20 on."""
+    means = trace.ratios.cumsum(axis=0) / np.arange(1, len(trace.amounts) + 1)[:, None]
+    return float(np.nanmin(means[19:]))
+
+
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", type=Path, required=True, help="the directory that holds the two tables")
     parser.add_argument("--seeds", type=int, default=5, help="how many")
@@ -77,6 +84,7 @@ def main() -> int:
     parser.add_argument("--replay", nargs="+", choices=everything, default=list(REPLAYS))
     parser.add_argument("--others", action="store_const", dest="replay", const=list(OTHERS))
     parser.add_argument("--tenants", action="store_true", help="also list each tenant's mean ratio")
+    parser.add_argument("--risk", type=float, help="in place of the default")
     args = parser.parse_args()
 
     heading(f"Measured workloads: the second half of {args.epochs} epochs, mean of {args.seeds} seeds")
@@ -84,8 +92,14 @@ def main() -> int:
     for name in args.replay:
         scenario = everything[name].scenario(args.data)
         seeds = range(args.first_seed, args.first_seed + args.seeds)
-        measures = Measures.mean([simulate(scenario, args.epochs, seed).measures() for seed in seeds])
+        if args.risk is not None:
+            risk = np.full_like(scenario.tenants.risk, args.risk)
+            scenario = replace(scenario, tenants=replace(scenario.tenants, risk=risk))
+        traces = [simulate(scenario, args.epochs, seed) for seed in seeds]
+        measures = Measures.mean([trace.measures() for trace in traces])
         met &= print_measures(name, measures, everything[name])
+        cost = np.mean([cost_of_learning(trace) for trace in traces])
+        met &= figure(f"{name}: cost of learning", cost, at_least=everything[name].early)
         for row in np.argsort(measures.ratios) if args.tenants else ():
             figure(f"    {scenario.tenants.names[row]}", measures.ratios[row])
     return 0 if met else 1
