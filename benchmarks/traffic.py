@@ -57,7 +57,7 @@ def covered(replay: Replay, trace: Trace, shown: np.ndarray, memory: float) -> n
     truth = ratios_of(ours, static, trace.minimize)[replay.judged.start - 1 : -1].ravel()
     value, error = (shown[replay.judged, column].ravel() for column in (0, 1))
     gains = Gains.of(value, error, np.full(len(value), np.nan), np.ones(len(value), bool))
-    known = gains.measured & np.isfinite(truth)
+    known = np.isfinite(gains.value) & np.isfinite(truth)
     holds = known & (gains.low - 1e-9 <= truth) & (truth <= gains.high + 1e-9)
     return np.array([holds.sum(), known.sum(), np.isfinite(truth).sum()])
 

@@ -64,28 +64,38 @@ def protect(
     risk = situation.risk * solvency * np.minimum(ledger["epochs"] / tuning.trend_memory, 1)
     youth = youth_of(ledger, tuning)
     # Until reports are known to depend on the amounts, half of the risk goes to finding that out.
-    bearable = (
-        risk * np.where(response.is_shown, np.maximum(youth, tuning.late_risk), 0.5)
-        - tuning.pessimism * doubt
-    )
-    margin = gain + np.minimum(bearable, risk * youth)
-    # Doubt takes a trade back gently, and a loss at once.
-    further = np.maximum(margin / tuning.steepest, np.minimum(gain, 0) / tuning.steepest - tuning.retreat)
+    for_doubt = risk * np.where(response.is_shown, np.maximum(youth, tuning.late_risk), 0.5)
+    margin = gain + np.minimum(for_doubt - tuning.pessimism * doubt, risk * youth)
     is_clear = response.is_shown & _next_step_gains(belief, situation, tuning)
-    further = np.where(is_clear, np.maximum(further, tuning.stride), further)
-    further = np.where(solvency > 0, further, np.minimum(further, -tuning.stride))
+    further = _further(margin, gain, is_clear, solvency > 0, tuning)
     reach = np.clip(depth + further, 0, np.maximum(response.deepest, depth - tuning.retreat))
 
     floor, is_held_up = _floor(memory, situation, summary, tuning)
     is_losing = (depth > _NEAR) & ((gain + tuning.proof * doubt < 0) | (solvency == 0))
-    least_spending = np.maximum(1 - solvency, response.is_absent)
-    size = np.minimum(tuning.swing * risk * youth, response.deepest) * ~(
-        response.is_shown | response.is_absent
+    return Protection(
+        floor=floor,
+        kept=1 - reach,
+        least_spending=np.maximum(1 - solvency, response.is_absent),
+        swing=np.where(is_held_up, np.nan, _swing(situation, response, risk, youth, tuning)),
+        guarded=(is_held_up | is_losing) & ~situation.silent,
     )
+
+
+def _further(margin: Floats, gain: Floats, is_clear: Mask, is_solvent: Mask, tuning: Tuning) -> Floats:
+    """How much more of its own quota a tenant may give up; negative for how much it gets back."""
+    # Doubt takes a trade back gently, and a loss at once.
+    further = np.maximum(margin / tuning.steepest, np.minimum(gain, 0) / tuning.steepest - tuning.retreat)
+    further = np.where(is_clear, np.maximum(further, tuning.stride), further)
+    return np.where(is_solvent, further, np.minimum(further, -tuning.stride))
+
+
+def _swing(situation: Situation, response: Response, risk: Floats, youth: Floats, tuning: Tuning) -> Floats:
+    """The dither that tests a tenant's response. A young tenant that is past the test helps the others."""
+    is_open = ~(response.is_shown | response.is_absent)
+    size = np.minimum(tuning.swing * risk * youth, response.deepest) * is_open
     turn = situation.epoch / _SWING_EPOCHS + situation.position * (np.sqrt(5) - 1) / 2
-    may_swing = (risk * youth > risk / 4) & ~(situation.silent | is_held_up | response.is_absent)
-    swing = np.where(may_swing, size * np.cos(2 * np.pi * turn), np.nan)
-    return Protection(floor, 1 - reach, least_spending, swing, (is_held_up | is_losing) & ~situation.silent)
+    takes_part = (risk > 0) & (youth > 1 / 4) & ~(situation.silent | response.is_absent)
+    return np.where(takes_part, size * np.cos(2 * np.pi * turn), np.nan)
 
 
 def _gain_experience(
