@@ -101,7 +101,8 @@ def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
         if abs(trade.amount - trade.equilibrium) > _NOTABLE_GAP * trade.equilibrium
     }
     if any(trade.gap == "pacing" for trade in apart.values()):
-        return f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
+        text = f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
+        return text + (" While Walras learns, they may also swing around that." if now.learning else "")
     if rounded := [
         amount_of(name, trade.equilibrium) for name, trade in apart.items() if trade.gap == "rounding"
     ]:
