@@ -64,3 +64,10 @@ def test_at_least_nine_in_ten_intervals_hold_the_truth():
     ]
     assert np.mean([(found.low <= slopes) & (slopes <= found.high) for found in intervals]) >= 0.9
     assert np.mean([found.high[0] - found.low[0] for found in intervals]) < slopes[0]
+
+
+def test_intervals_hold_at_the_corner_of_strict_complements():
+    """Only the scarcer resource counts, and the quota is just short of the corner."""
+    found = [estimate_from(lambda a, b: np.minimum(a, 0.97 * b), seed, count=150) for seed in range(20)]
+    slopes = [described.marginal_value for described in found]
+    assert np.mean([(slope.low <= [0, 0.97]) & (slope.high >= [0, 0.97]) for slope in slopes]) >= 0.9

@@ -9,6 +9,7 @@ from walras.learning.safe.belief import Belief, consult, learn, probes_around
 from walras.learning.safe.memory import ledger_of
 from walras.learning.safe.model import answers
 from walras.learning.safe.model.answers import LATEST_LOAD, Questions
+from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.sampling import log_weights
 from walras.learning.safe.tuning import Tuning
 from walras.market.utilities import Family
@@ -54,14 +55,17 @@ def describe(memory: Memory, situation: Situation, tuning: Tuning) -> Estimate:
     )
 
     curves = _interval(logs[:, :CURVE_POINTS], Z_90 * errors[:, :-1])
-    gain = _interval(np.log(belief.present_gain[0]), Z_90 * belief.doubts[0, answers.PRESENT_GAIN])
+    strictness = _strictness(summary, ledger) if family == Family.AUTO else 0.0
+    doubt = (1 + strictness) * belief.doubts[0, answers.PRESENT_GAIN]
+    gain = _interval(np.log(belief.present_gain[0]), Z_90 * doubt)
+    slopes = _log_slopes(logs[:, -3:], near, errors[:, -1], situation)
+    if strictness > 0.5:
+        slopes = _whichever_is_scarce(slopes, at)
     response = max(float(summary[answers.RESPONSE]), 0.0)
     return Estimate(
         shape=_shape(summary) if family == Family.AUTO else family.name.lower(),
         at=at,
-        marginal_value=_scaled(
-            _log_slopes(logs[:, -3:], near, errors[:, -1], situation), sign * _exp(logs[:, -2])
-        ),
+        marginal_value=_scaled(slopes, sign * _exp(logs[:, -2])),
         theta=None if family == Family.AUTO else _theta(belief, situation),
         gain=_exponential(gain) if situation.own_quota.any() else None,
         noise=float(summary[answers.NOISE]) ** 0.5,
@@ -78,6 +82,22 @@ def _log_slopes(logs: Floats, near: Floats, errors: Floats, situation: Situation
     slope = np.where(situation.capacity > 0, rises.sum(axis=1) / width, np.nan)
     kink = np.abs(rises[:, 1] / steps[:, 1] - slope)
     return _interval(slope, np.hypot(Z_90 * errors / width, kink))
+
+
+def _strictness(summary: Floats, ledger: Record) -> float:
+    """From 0 to 1, how far the evidence suggests a corner that the smooth curve cannot place exactly."""
+    return float(np.clip(max(COMPLEMENTS_UNDER - summary[answers.RHO], ledger["roughness"]), 0, 1))
+
+
+def _whichever_is_scarce(slopes: Interval, at: Floats) -> Interval:
+    """Among strict complements, one resource has all of the effect and the others none, and any may be it."""
+    alone = np.nansum(np.maximum(np.abs(slopes.low), np.abs(slopes.high)) * at) / np.where(at > 0, at, np.inf)
+    alone *= np.sign(np.nansum(slopes.value * at))
+    return Interval(
+        slopes.value,
+        np.minimum(slopes.low, np.minimum(alone, 0)),
+        np.maximum(slopes.high, np.maximum(alone, 0)),
+    )
 
 
 def _theta(belief: Belief, situation: Situation) -> Interval:
