@@ -18,6 +18,19 @@ DEFAULT_RISK = 0.05
 
 
 @dataclass(frozen=True)
+class Departments:
+    """One row per department, sorted by name. Each amount is for all under it together."""
+
+    names: tuple[str, ...]
+    parent: Ints  # (d,), a row, or -1 at the top
+    weight: Floats  # (d,)
+    endowment: Floats  # (d, m)
+    minimum: Floats  # (d, m)
+    limit: Floats  # (d, m), infinite where unbounded
+    group_limit: Floats  # (d, groups), the same
+
+
+@dataclass(frozen=True)
 class Pool:
     resources: tuple[str, ...]
     capacity: Floats  # (m,), as configured: the step rounds it down
@@ -35,6 +48,7 @@ class Pool:
     credit_epochs: float = 0.0  # how many epochs of its entitlement's worth a tenant may save, or owe
     lending: Literal["market", "scheduler"] = "market"
     groups: tuple[tuple[int, ...], ...] = ()  # the columns of each group of interchangeable resources
+    departments: Departments | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,8 @@ class Tenants:
     group_limit: Floats  # (n, groups), on the sum of each group; infinite where unbounded
     group_demand: Floats  # (n, groups), the same
     usage: Floats  # (n, m), what the scheduler last saw the tenant hold; NaN where unknown or stale
+    department: Ints  # (n,), a row of the pool's departments, or -1
+    reserved: Floats  # (n, m), kept even when idle: never traded, never lent
 
     @property
     def learning(self) -> Mask:
@@ -85,6 +101,8 @@ class Tenants:
             group_limit=np.full((n, groups), np.inf),
             group_demand=np.full((n, groups), np.inf),
             usage=np.full(shape, np.nan),
+            department=np.full(n, -1),
+            reserved=np.zeros(shape),
         )
 
 
