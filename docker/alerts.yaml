@@ -1,4 +1,4 @@
-# Example Prometheus alerts, for a scrape job named `walras`. docs/operating.md says what to do about each.
+# Example Prometheus alerts, for a scrape job named `walras`. docs/how-to/troubleshoot.md says what to do about each.
 # Every replica reports the same gauges for a pool, hence `max by (pool)`.
 # `walras_findings` counts the findings that `walras doctor` and the dashboard show.
 groups:

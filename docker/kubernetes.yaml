@@ -1,5 +1,5 @@
 # Two replicas on a PostgreSQL of yours. They need the namespace `walras`, a Secret in it, and the image
-# in your registry: see "Kubernetes" in docs/operating.md.
+# in your registry: see docs/how-to/containers.md.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

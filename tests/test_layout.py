@@ -54,7 +54,7 @@ def test_imports_point_inwards(layer):
 def test_links_in_the_manual_lead_somewhere():
     broken = [
         f"{page.name}: {target}"
-        for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))
+        for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))
         for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text())
         if not (page.parent / target).exists()
     ]

@@ -23,7 +23,7 @@ def test_the_published_specification_is_current():
 
 
 def test_the_manual_lists_every_error_code():
-    manual = (ROOT / "docs" / "api.md").read_text()
+    manual = (ROOT / "docs/reference/api.md").read_text()
     assert [code.label for code in Code if f"`{code.label}`" not in manual] == []
 
 

@@ -9,7 +9,7 @@ import yaml
 from tests.cluster.jobs import Job
 from tests.support.kueue import gpu_order, gpu_pod
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "how-to"
 
 
 @pytest.fixture(scope="module", autouse=True)

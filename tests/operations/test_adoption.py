@@ -1,4 +1,4 @@
-"""The path of docs/adopting.md: import, check, observe, try, stop, undo and leave."""
+"""The path of docs/how-to/adopt.md: import, check, observe, try, stop, undo and leave."""
 
 import json
 import random

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.xdist_group("alerts")
 
 ALERTS = ROOT / "docker/alerts.yaml"
 RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
-MANUAL = ROOT / "docs/operating.md"
+MANUAL = ROOT / "docs/how-to/troubleshoot.md"
 DIVISIBLE = {"cpu": {"capacity": 12}, "nvidia.com/gpu": {"capacity": 6, "step": None}}
 FINDINGS = {
     "WalrasTenantsWorseOff": "worse_off",

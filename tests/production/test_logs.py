@@ -34,5 +34,7 @@ def test_logs_name_requests_and_tokens_but_no_secret_is_logged_or_stored(postgre
 
 
 def test_the_manual_lists_every_setting():
-    listed = re.findall(r"(?m)^\|[^|]*\| `WALRAS_(\w+)` \|", (ROOT / "docs/operating.md").read_text())
+    listed = re.findall(
+        r"(?m)^\|[^|]*\| `WALRAS_(\w+)` \|", (ROOT / "docs/how-to/run-the-service.md").read_text()
+    )
     assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)

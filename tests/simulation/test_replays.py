@@ -66,5 +66,5 @@ def test_a_replay_follows_its_definition(shared_file, name, table, definition, t
 
 @pytest.mark.parametrize("name", REPLAYS)
 def test_the_manual_gives_the_command_that_the_benchmark_runs(name):
-    manual = (Path(__file__).parents[2] / "docs" / "simulate.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/how-to/simulate.md").read_text()
     assert f"walras simulate --profiles {REPLAYS[name].table} {REPLAYS[name].options}\n" in manual

@@ -1,4 +1,4 @@
-"""The competitive equilibrium of a market, certified. docs/solver.md describes the method."""
+"""The competitive equilibrium of a market, certified. docs/concepts/solver.md describes the method."""
 
 from collections.abc import Generator, Iterator
 from contextlib import suppress
