@@ -7,6 +7,7 @@ resource. A link turns the value into the utility; it is increasing, so it never
     CES           power rho, shift 0
     Cobb-Douglas  power 0,   shift 0
     Amdahl        power -1,  shift f / (1 - f)
+    general       a power, or power 0 or -1 with a shift, resource by resource
     learned       any power <= 1 and any shift, resource by resource
 """
 
@@ -20,6 +21,7 @@ from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from walras.arrays import Floats, Ints, Mask
+from walras.market.general import KIND, POWER, SCALE, identity_links, linked
 
 
 class Family(IntEnum):
@@ -30,6 +32,7 @@ class Family(IntEnum):
     CES = 2
     COBB_DOUGLAS = 3
     AMDAHL = 4
+    GENERAL = 5
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,15 @@ class Utilities:
     power: Floats  # (n, m), at most 1
     shift: Floats  # (n, m), not negative; positive where power <= 0, unless the row has the CES link
     unit: Floats  # (n, m), positive
-    ces_link: (
-        Mask  # (n,): (sum theta s^power)^(1/power), one power a row, no shift. Otherwise the value itself.
-    )
+    ces_link: Mask  # (n,): (sum theta s^power)^(1/power), one power a row, no shift
+    link: Floats  # (n, 3), of the other rows; see general.py
 
     @classmethod
     def curves(cls, theta: Floats, power: ArrayLike, shift: ArrayLike, unit: ArrayLike = 1.0) -> Self:
         """A sum of one concave curve per resource, each 0 at 0."""
         shape = theta.shape
-        return cls(
-            theta, _full(power, shape), _full(shift, shape), _full(unit, shape), np.zeros(shape[0], bool)
-        )
+        links = np.zeros(len(theta), bool), identity_links(len(theta))
+        return cls(theta, _full(power, shape), _full(shift, shape), _full(unit, shape), *links)
 
     @classmethod
     def ces(cls, theta: Floats, rho: ArrayLike, unit: ArrayLike = 1.0) -> Self:
@@ -65,15 +66,33 @@ class Utilities:
         return cls.curves(theta * f / serial**2, np.where(curved, -1.0, 1.0), curved * f / serial, unit)
 
     @classmethod
-    def declared(cls, family: Ints, theta: Floats, rho: Floats, f: Floats, unit: ArrayLike = 1.0) -> Self:
-        """A family for each row. `rho` (n,) is read for CES rows only, and `f` (n, m) for Amdahl rows."""
+    def general(cls, theta: Floats, phi: Floats, link: Floats, unit: ArrayLike = 1.0) -> Self:
+        """mu(theta . phi), with the curves (n, m, 2) and links (n, 3) of general.py."""
+        power, shift = phi[..., POWER], phi[..., SCALE] / np.asarray(unit)
+        slope = np.select([power > 0, power < 0], [power, shift], 1.0)
+        return replace(cls.curves(theta * slope, power, shift, unit), link=link)
+
+    @classmethod
+    def declared(
+        cls,
+        family: Ints,
+        theta: Floats,
+        rho: Floats,
+        f: Floats,
+        unit: ArrayLike = 1.0,
+        general: tuple[Floats, Floats] | None = None,
+    ) -> Self:
+        """A family for each row, which reads its own of `rho` (n,), `f` (n, m) and the curves and links."""
         is_amdahl = family == Family.AMDAHL
         ces_link = (family == Family.CES) | (family == Family.COBB_DOUGLAS)
         base = cls.amdahl(theta, np.where(is_amdahl[:, None], f, 1.0), unit)
         ces_power = np.where(family == Family.CES, rho, 0.0)
-        return replace(
-            base, power=np.where(ces_link[:, None], ces_power[:, None], base.power), ces_link=ces_link
-        )
+        power = np.where(ces_link[:, None], ces_power[:, None], base.power)
+        named, is_general = replace(base, power=power, ces_link=ces_link), family == Family.GENERAL
+        if general is None or not is_general.any():
+            return named
+        both = cls.stacked([named, cls.general(theta, *general, unit)])
+        return both.take(np.arange(len(family)) + len(family) * is_general)
 
     def take(self, rows: Ints | Mask) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -110,7 +129,8 @@ class Utilities:
             growth = np.log1p(s / self.shift)
             shifted = self.shift**self.power * growth * exprel(self.power * growth)
             terms = self.theta * np.where(self.shift > 0, shifted, s**self.power / self.power)
-        return np.where(self.theta > 0, terms, 0.0).sum(axis=1)
+        values = np.where(self.theta > 0, terms, 0.0).sum(axis=1)
+        return linked(self.link, values) if self.link[:, KIND].any() else values
 
     def _ces(self, amounts: Floats) -> Floats:
         used = self.theta > 0
