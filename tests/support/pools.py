@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from walras.epoch import Pool, Reports, State, Tenants, step
+from walras.epoch import Departments, Pool, Reports, State, Tenants, step
 from walras.market.utilities import Family
 
 
@@ -22,6 +22,14 @@ def tenants_of(n, m, groups=0, **columns):
     if "theta" in columns:
         columns.setdefault("family", Family.LINEAR)
     return changed(tenants, **columns)
+
+
+def departments_of(parent, m, groups=0, **columns):
+    """Departments configured as `{}` under these parents, but for the given columns, broadcast."""
+    d = len(parent)
+    names, nothing = tuple(f"d{i:03}" for i in range(d)), np.zeros((d, m))
+    unlimited = np.full((d, m), np.inf), np.full((d, groups), np.inf)
+    return changed(Departments(names, np.array(parent), np.ones(d), nothing, nothing, *unlimited), **columns)
 
 
 def changed(tenants, **columns):

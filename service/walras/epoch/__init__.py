@@ -6,15 +6,18 @@ The service, its dry runs and the simulator all call this step, so what is simul
 from walras.epoch.estimates import estimate
 from walras.epoch.recall import needs_history
 from walras.epoch.stepping import solve_once, step
-from walras.epoch.types import Epoch, Pool, State, Tenants
+from walras.epoch.terms import division_of
+from walras.epoch.types import Departments, Epoch, Pool, State, Tenants
 from walras.learning.interface import Reports
 
 __all__ = [
+    "Departments",
     "Epoch",
     "Pool",
     "Reports",
     "State",
     "Tenants",
+    "division_of",
     "estimate",
     "needs_history",
     "solve_once",

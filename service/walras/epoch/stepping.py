@@ -100,6 +100,8 @@ def step(
         unresponsive=proposal.unresponsive,
         in_turns=np.asarray((amounts != rounded).any(axis=1)),
         proposed=proposed,
+        reserved=terms.reserved,
+        department_entitlement=terms.department_entitlement,
     )
     carried = {
         "shares": traded,

@@ -6,6 +6,9 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.epoch.types import Pool, Tenants
+from walras.market.departments.bounds import Bounds
+from walras.market.departments.division import Division, divided
+from walras.market.departments.tree import Tree
 from walras.market.entitlements import entitlements, shortfall
 from walras.market.groups import Groups
 from walras.market.rounding import round_down
@@ -15,10 +18,14 @@ from walras.market.rounding import round_down
 class Terms:
     capacity: Floats  # (m,)
     entitlement: Floats  # (n, m)
-    minimum: Floats  # (n, m)
+    reserved: Floats  # (n, m), as far as it fits
+    minimum: Floats  # (n, m), at least what is reserved
     limit: Floats  # (n, m), the lesser of limit and demand, where demand caps quotas
     groups: Groups  # the same for the sum of each group
-    own_quota: Floats  # (n, m), the entitlement within the limits
+    own_quota: Floats  # (n, m), the entitlement within the limits, its departments' included
+    standing_quota: Floats  # (n, m), under departments the same whatever the demand; else the entitlement
+    department_entitlement: Floats  # (d, m)
+    departments: Bounds | None
     warnings: tuple[str, ...]
 
     @property
@@ -28,22 +35,58 @@ class Terms:
 
 
 def terms_of(pool: Pool, tenants: Tenants) -> Terms:
-    capacity = round_down(pool.capacity, pool.step)
+    capacity, division = round_down(pool.capacity, pool.step), division_of(pool, tenants)
+    departments = _bounds_of(pool, tenants, division)
     limit, group_limit = tenants.limit, tenants.group_limit
+    reserved, minimum, quota = tenants.reserved, division.minimum, division.entitlement
+    if departments or reserved.any():
+        limit, groups = _limits(pool, limit, group_limit)
+        reserved = groups.fitted(np.minimum(np.minimum(reserved, minimum), limit))
+    if departments:
+        reserved = departments.fitted(reserved, 0 * reserved)
+        minimum = departments.fitted(groups.fitted(np.minimum(minimum, limit), reserved), reserved)
+        quota = groups.fitted(np.minimum(quota, limit), minimum)
+        quota = departments.fitted(quota, departments.fitted(departments.raised(minimum, quota), minimum))
     if pool.lending == "market" and not pool.paused:
-        limit, group_limit = np.minimum(limit, tenants.demand), np.minimum(group_limit, tenants.group_demand)
-    groups = groups_of(pool, group_limit)
-    limit = round_down(np.minimum(limit, groups.spread(groups.limit, np.inf)), pool.step)
-    entitlement, minimum = entitlements(capacity, tenants.weight, tenants.endowment, tenants.minimum)
-    missing = shortfall(capacity, tenants.endowment, tenants.minimum)
-    warnings = tuple(
-        f"{pool.resources[j]}: minimums and endowments exceed the capacity of {capacity[j]:.15g} by "
-        f"{missing[j]:.15g}; minimums are served first, and what does not fit shrinks in proportion"
-        for j in np.flatnonzero(missing)
+        limit = np.minimum(limit, np.maximum(tenants.demand, reserved))
+        kept = groups_of(pool, group_limit).sums(reserved) if reserved.any() else 0.0
+        group_limit = np.minimum(group_limit, np.maximum(tenants.group_demand, kept))
+    limit, groups = _limits(pool, limit, group_limit)
+    if reserved.any():
+        reserved = groups.fitted(np.minimum(reserved, limit))
+    minimum = groups.fitted(np.minimum(minimum, limit), reserved)
+    if departments and departments.limited:
+        limit = np.where(departments.room_for_tenants(minimum) + minimum > 0, limit, 0.0)
+    return Terms(
+        capacity=capacity,
+        entitlement=division.entitlement,
+        reserved=reserved,
+        minimum=minimum,
+        limit=limit,
+        groups=groups,
+        own_quota=groups.fitted(np.minimum(quota, limit), minimum),
+        standing_quota=quota,
+        department_entitlement=division.department_entitlement,
+        departments=departments,
+        warnings=_warnings(pool, capacity, division),
     )
-    minimum = groups.fitted(np.minimum(minimum, limit))
-    own_quota = groups.fitted(np.minimum(entitlement, limit), minimum)
-    return Terms(capacity, entitlement, minimum, limit, groups, own_quota, warnings)
+
+
+def division_of(pool: Pool, tenants: Tenants) -> Division:
+    """What each tenant and each department is entitled to, and what is promised beyond that."""
+    capacity, departments = round_down(pool.capacity, pool.step), pool.departments
+    minimum = np.maximum(tenants.minimum, tenants.reserved)
+    if departments is None or not departments.names:
+        missing, none = shortfall(capacity, tenants.endowment, minimum), minimum[:0]
+        shares = entitlements(capacity, tenants.weight, tenants.endowment, minimum)
+        return Division(*shares, none, none, missing[None])
+    return divided(
+        capacity,
+        Tree(departments.parent, tenants.department),
+        np.concatenate([tenants.weight, departments.weight]),
+        np.concatenate([tenants.endowment, departments.endowment]),
+        np.concatenate([minimum, departments.minimum]),
+    )
 
 
 def groups_of(pool: Pool, limit: Floats) -> Groups:
@@ -54,3 +97,32 @@ def groups_of(pool: Pool, limit: Floats) -> Groups:
         steps = set(pool.step[members[g]].tolist())
         step[g] = steps.pop() if len(steps) == 1 else 0.0
     return Groups(members, round_down(limit, step))
+
+
+def _limits(pool: Pool, limit: Floats, group_limit: Floats) -> tuple[Floats, Groups]:
+    groups = groups_of(pool, group_limit)
+    return round_down(np.minimum(limit, groups.spread(groups.limit, np.inf)), pool.step), groups
+
+
+def _bounds_of(pool: Pool, tenants: Tenants, division: Division) -> Bounds | None:
+    departments = pool.departments
+    if departments is None or not departments.names:
+        return None
+    limit, groups = _limits(pool, departments.limit, departments.group_limit)
+    minimum = groups.fitted(np.minimum(division.department_minimum, limit))
+    return Bounds.of(Tree(departments.parent, tenants.department), minimum, limit, groups)
+
+
+def _warnings(pool: Pool, capacity: Floats, division: Division) -> tuple[str, ...]:
+    warnings = []
+    for row, j in np.argwhere(division.shortfall).tolist():
+        whole = f"the capacity of {capacity[j]:.15g}"
+        if pool.departments and row < len(pool.departments.names):
+            entitlement = division.department_entitlement[row, j]
+            whole = f"department {pool.departments.names[row]}'s quota of {entitlement:.15g}"
+        warnings.append(
+            f"{pool.resources[j]}: minimums and endowments exceed {whole} by "
+            f"{division.shortfall[row, j]:.15g}; minimums are served first, and what does not fit shrinks in "
+            "proportion"
+        )
+    return tuple(warnings)

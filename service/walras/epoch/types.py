@@ -147,3 +147,5 @@ class Epoch:
     unresponsive: Mask  # (n,), its reports measurably do not depend on its amounts
     in_turns: Mask  # (n,), its amounts differ from its rounded share, since whole jobs take turns
     proposed: Floats | None  # (n, m), what an observing pool would move to
+    reserved: Floats  # (n, m), the part of `minimum` that is never lent, after any shrinking
+    department_entitlement: Floats  # (d, m), rows follow `Departments`; none without them
