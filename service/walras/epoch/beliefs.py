@@ -44,7 +44,7 @@ def beliefs_of(
 
 def given_utilities(pool: Pool, tenants: Tenants, rows: Ints) -> Utilities:
     family, theta, rho, f = tenants.family[rows], tenants.theta[rows], tenants.rho[rows], tenants.f[rows]
-    return Utilities.declared(family, theta, rho, f, pool.unit)
+    return Utilities.declared(family, theta, rho, f, pool.unit, (tenants.phi[rows], tenants.link[rows]))
 
 
 def _given(pool: Pool, tenants: Tenants, terms: Terms, rows: Ints) -> Proposal:

@@ -57,9 +57,10 @@ def recall(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> Memory:
 
 def memorise(tenants: Tenants, rows: Ints, memory: Memory) -> NamedArrays:
     """The memory, with the model that it was learned under."""
-    model = {
-        f"model/{name}": getattr(tenants, name)[rows] for name in ("ids", "family", "rho", "f", "minimize")
-    }
+    names = ["ids", "family", "rho", "f", "minimize"]
+    if (tenants.family[rows] == Family.GENERAL).any():
+        names += ["phi", "link"]
+    model = {f"model/{name}": getattr(tenants, name)[rows] for name in names}
     return model | {MEMORY_PREFIX + name: array for name, array in memory.items()}
 
 
@@ -77,6 +78,10 @@ def _remembered_rows(pool: Pool, tenants: Tenants, state: State, rows: Ints) -> 
     columns = former_columns(state, pool)
     same_f = state.arrays["model/f"][places][:, columns] == tenants.f[rows]
     valid &= (same_f | (columns < 0)).all(axis=1)
+    if "model/phi" in state.arrays:
+        same_phi = (state.arrays["model/phi"][places][:, columns] == tenants.phi[rows]).all(axis=2)
+        valid &= (same_phi | (columns < 0)).all(axis=1)
+        valid &= (state.arrays["model/link"][places] == tenants.link[rows]).all(axis=1)
     # A declared family counts in `unit`, so another unit is another model.
     if ((np.take(state.header["unit"], columns) != pool.unit) & (columns >= 0)).any():
         valid &= tenants.family[rows] == Family.AUTO
@@ -105,6 +110,8 @@ def situation_of(
         family=tenants.family[rows],
         rho=tenants.rho[rows],
         f=tenants.f[rows],
+        phi=tenants.phi[rows],
+        link=tenants.link[rows],
         minimize=tenants.minimize[rows],
         risk=tenants.risk[rows],
         own_quota=terms.own_quota[rows],

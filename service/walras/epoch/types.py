@@ -7,6 +7,7 @@ import numpy as np
 
 from walras.arrays import Floats, Ints, Mask, NamedArrays
 from walras.learning.paper.settings import PaperSettings
+from walras.market.general import identity_links, straight_curves
 from walras.market.types import Certificate
 from walras.market.utilities import Family
 
@@ -67,6 +68,8 @@ class Tenants:
     family: Ints  # (n,), Family values
     rho: Floats  # (n,), 1 unless CES
     f: Floats  # (n, m), 1 unless Amdahl
+    phi: Floats  # (n, m, 2), the curves of the general family; straight for the others
+    link: Floats  # (n, 3), its link; the identity for the others
     theta: Floats  # (n, m), all 0 where it is to be learned
     risk: Floats  # (n,), the share of its own quota's performance that learning may cost
     group_limit: Floats  # (n, groups), on the sum of each group; infinite where unbounded
@@ -96,6 +99,8 @@ class Tenants:
             family=np.full(n, int(Family.AUTO)),
             rho=np.ones(n),
             f=np.ones(shape),
+            phi=straight_curves(*shape),
+            link=identity_links(n),
             theta=np.zeros(shape),
             risk=np.full(n, DEFAULT_RISK),
             group_limit=np.full((n, groups), np.inf),

@@ -60,6 +60,8 @@ class Situation:
     family: Ints  # (n,), Family values
     rho: Floats  # (n,), for CES rows
     f: Floats  # (n, m), for Amdahl rows
+    phi: Floats  # (n, m, 2), for rows of the general family
+    link: Floats  # (n, 3), the same
     minimize: Mask  # (n,)
     risk: Floats  # (n,), the share of its own quota's performance that learning may cost
     own_quota: Floats  # (n, m), the entitlement within limits: what nobody should do worse than
