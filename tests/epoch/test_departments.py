@@ -1,6 +1,5 @@
 """Departments and reserved amounts in the step, against closed forms."""
 
-import numpy as np
 import pytest
 from numpy import inf
 from numpy.testing import assert_allclose
