@@ -88,7 +88,7 @@ def test_leads_with_the_reason_in_the_tenants_terms_and_then_the_way_back(gpus, 
         "To get your quota back at once, ask an operator for `walras pin t000`, or for a minimum of what you "
         "cannot do without.",
         "You hold 4.5 a100; your quota is 2 a100 and 6 l4.",
-        "Your declared utility gives 20% better performance than your own quota.",
+        "Your declared utility gives 20% better performance than your quota.",
     ]
     assert (explanation.exchange.worth, explanation.exchange.cost) == pytest.approx((3.4, 2.4), rel=1e-4)
 
@@ -228,7 +228,7 @@ def test_under_scheduler_lending_an_idle_tenant_is_told_of_its_guarantee(gpus, t
     idle = changed(teams, group_demand=[[0], [INF]], usage=[[0, 0], [8, 24]])
     explanation = Explained().explain(replace(gpus, lending="scheduler"), idle)
     assert [trade.bound for trade in explanation.resources.values()] == ["guarantee", "guarantee"]
-    for words in ("You hold your quota", "are guarantees", "They try a100 first", "your jobs hold nothing"):
+    for words in ("You hold your quota", "is guaranteed", "They try a100 first", "your jobs hold nothing"):
         assert words in said(explanation)
 
 
@@ -262,7 +262,7 @@ def test_tells_a_paced_amount_from_the_market_s_answer(pool, tenants):
     explanation = run.explain(slow, tenants)
     assert explanation.resources["cpu"].amount == pytest.approx(4.8)
     assert (explanation.resources["cpu"].gap, explanation.change.causes) == ("pacing", ["pacing"])
-    assert "move to 6 cpu and 16 GiB of memory a little at a time" in said(explanation)
+    assert "moves to 6 cpu and 16 GiB of memory a little at a time" in said(explanation)
 
 
 def test_taking_turns_is_not_called_trade():
@@ -296,7 +296,7 @@ def test_a_learning_tenant_is_told_how_sure_the_estimate_is():
         explanation = run.explain(pool, tenants, run.reports(values))
     assert explanation.resources["r0"].bought > 2
     assert (explanation.gain.verdict, explanation.gain.basis) == ("better", "measured")
-    assert "% better performance than your own quota (90% interval +" in said(explanation)
+    assert "% better performance than your quota (90% interval +" in said(explanation)
     assert "rests on 60 reports, with noise of about" in said(explanation)
     assert explanation.exchange.worth == pytest.approx(4, rel=0.3)
 

@@ -62,7 +62,7 @@ _PLAIN: dict[Cause, str] = {
 class Change(BaseModel):
     since: int = Field(description="The previous epoch.")
     causes: list[Cause] = Field(
-        description="What differs from that epoch and bears on the amounts. Empty if no amount changed."
+        description="What differs from that epoch and bears on the allocation. Empty if no amount changed."
     )
 
 
@@ -80,7 +80,7 @@ def change_of(now: TenantEpoch, before: TenantEpoch, config: Configuration) -> C
 
 def describe_change(now: TenantEpoch, before: TenantEpoch, change: Change, config: Configuration) -> str:
     if not change.causes:
-        return f"Your amounts have not changed since epoch {change.since}."
+        return f"Your allocation has not changed since epoch {change.since}."
     moves = {name: _amount_change(now, before, name) for name in now.holdings}
     names = sorted(moves, key=lambda name: -now.holdings[name].worth(abs(moves[name])))
     gained = listed([amount_of(name, moves[name]) for name in names if moves[name] > 0])

@@ -27,13 +27,13 @@ class Explanation(BaseModel):
     change: Change | None = Field(description="Null if the previous epoch lacks the tenant, or is pruned.")
     gain: Gain
     estimate: Certainty
-    balance: float = Field(description="Its credit, in epochs of its entitlement's worth.")
+    balance: float = Field(description="Its credit, in epochs of its quota's worth.")
     load: float | None = Field(description="The mean `load` of the reports that this epoch learned.")
     epoch_seconds: float | None = Field(description="The pool's.")
-    silent: bool = Field(description="Without recent reports, so it gets at least its entitlement.")
-    guarded: bool = Field(description="It failed or measurably did worse, so its amounts are held up.")
-    pinned: bool = Field(description="An operator holds it at its entitlement.")
-    unresponsive: bool = Field(description="Its reports measurably do not depend on its amounts.")
+    silent: bool = Field(description="Without recent reports, so it gets at least its quota.")
+    guarded: bool = Field(description="It failed or measurably did worse, so its allocation is held up.")
+    pinned: bool = Field(description="An operator holds it at its quota.")
+    unresponsive: bool = Field(description="Its reports measurably do not depend on its allocation.")
 
 
 def explain(

@@ -1,4 +1,4 @@
-"""Is a tenant better off than with its own quota? One rule for the explanation, the history and the pool."""
+"""Is a tenant better off than with its quota? One rule for the explanation, the history and the pool."""
 
 from dataclasses import dataclass
 from typing import Literal, Self, get_args
@@ -26,9 +26,9 @@ _LEAST_IN_MEAN = 0.01
 
 
 class Gain(BaseModel):
-    """Performance over that with the tenant's own quota: above 1 is better, whatever the goal.
+    """Performance over that with the tenant's quota: above 1 is better, whatever the goal.
 
-    While the pool observes, it is the gain that the proposed amounts would bring.
+    While the pool observes, it is the gain that the proposal would bring.
     """
 
     verdict: Verdict = Field(

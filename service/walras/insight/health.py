@@ -59,7 +59,7 @@ def _check_epoch(pool: PoolSettings, epoch: LatestEpoch) -> Iterator[Finding]:
         yield Finding(
             code="overdue",
             severity="critical",
-            text=f"The next epoch is {duration(late)} overdue. The last amounts still stand.",
+            text=f"The next epoch is {duration(late)} overdue. The last allocations still stand.",
             cure="Look for `timed epoch failed` in the log, or run `walras epoch` to see the error.",
         )
     if epoch.status == "fallback":
@@ -83,7 +83,7 @@ def _check_mode(pool: PoolSettings, epoch: LatestEpoch) -> Iterator[Finding]:
             cure="`walras set observe=false` enforces the static quotas, and `walras resume` ends the pause.",
         )
     elif pool.paused and epoch.status == "paused":
-        text = "Paused by an operator: every tenant has its own quota."
+        text = "Paused by an operator: every tenant has its quota."
         yield Finding(code="paused", severity="warning", text=text, cure="`walras resume` lets them trade.")
     elif pool.paused or epoch.status == "paused":
         text = f"The pool {'pauses' if pool.paused else 'resumes'} with its next epoch."

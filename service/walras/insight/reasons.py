@@ -13,8 +13,8 @@ _NOTABLE_LOAN = 0.05
 _MOST_CUTS = 2
 
 _NO_TRADE: dict[Status, str] = {
-    "paused": "The pool is paused, so nobody trades: you have your own quota, within your limits.",
-    "fallback": "The solver failed, so nobody trades: you have your own quota, within your limits.",
+    "paused": "The pool is paused, so nobody trades: you have your quota, within your limits.",
+    "fallback": "The solver failed, so nobody trades: you have your quota, within your limits.",
     "warmup": "The pool is in its opening phase: nobody trades, and tenants hold each resource in turn.",
 }
 
@@ -37,7 +37,7 @@ def reasons(
         return found
     if now.learning:
         return ["No trade has been shown to help you yet, so you keep your quota."]
-    return ["No trade would do more for you than your own quota, so you keep it."]
+    return ["No trade would do more for you than your quota, so you keep it."]
 
 
 def ways_back(now: TenantEpoch, trades: dict[str, Trade], config: Configuration) -> Iterator[str]:
@@ -71,9 +71,9 @@ def _turn(now: TenantEpoch) -> Iterator[str]:
         return
     why = "Some waiting jobs are larger than their tenants' quotas, so those tenants take turns"
     if sum((held.amount - held.equilibrium) / (held.capacity or 1) for held in now.holdings.values()) > 0:
-        yield f"{why}. It is your turn, and you hold more than your share."
+        yield f"{why}. It is your turn, and you hold more than your target."
     else:
-        yield f"{why}. You hold less than your share now, and that brings your own turn nearer."
+        yield f"{why}. You hold less than your target now, and that brings your own turn nearer."
 
 
 def _cut(now: TenantEpoch, cap: Cap) -> str:
@@ -97,8 +97,8 @@ def _protections(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:
         yield f"Your work failed or did measurably worse when it had less, so Walras {effect}."
     if now.unresponsive and not now.silent:
         yield (
-            "Your reports do not depend on your amounts, so Walras keeps you near your quota. Either nothing "
-            "enforces them, or your work does not grow and shrink with them."
+            "Your reports do not depend on your allocation, so Walras keeps you near your quota. Either nothing "
+            "enforces it, or your work does not grow and shrink with it."
         )
 
 

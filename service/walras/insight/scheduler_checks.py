@@ -42,7 +42,7 @@ def check_scheduler(sync: SyncReport | None, latest_epoch: int, observe: bool) -
             yield Finding(code="scheduler", severity="info", text=text, cure=cure)
         else:
             yield _not_enforced(
-                "Nothing enforces these amounts: no scheduler has reported on this pool.", cure
+                "Nothing enforces these allocations: no scheduler has reported on this pool.", cure
             )
         return
     command = (
@@ -52,7 +52,7 @@ def check_scheduler(sync: SyncReport | None, latest_epoch: int, observe: bool) -
         stopped = f"The sync with {sync.scheduler} last reported {duration(round(sync.age_seconds))} ago"
         cure = f"See why it stopped, and keep {command} running."
         if not observe:
-            yield _not_enforced(f"{stopped}, so new amounts are not enforced.", cure)
+            yield _not_enforced(f"{stopped}, so new allocations are not enforced.", cure)
         elif sync.state != "restored":
             yield Finding(
                 code="scheduler", severity="info", text=f"{stopped}, so no usage arrives.", cure=cure
@@ -61,10 +61,10 @@ def check_scheduler(sync: SyncReport | None, latest_epoch: int, observe: bool) -
     if sync.state in _NOT_WRITING and not observe:
         cure = "Mend what `sync` found in its way." if sync.state == "held" else f"Run {command}."
         yield _not_enforced(
-            f"The amounts are not enforced: {sync.scheduler} {_NOT_WRITING[sync.state]}.", cure
+            f"The allocations are not enforced: {sync.scheduler} {_NOT_WRITING[sync.state]}.", cure
         )
     elif sync.state == "partial" and not any(found["blocking"] for found in sync.findings):
-        text = f"{sync.scheduler} enforces the amounts of only some tenants."
+        text = f"{sync.scheduler} enforces the allocations of only some tenants."
         yield Finding(code="overridden", severity="warning", text=text, cure="Read the log of `sync`.")
     yield from _obstacles(sync, observe)
 

@@ -29,7 +29,7 @@ _CAPS = {
 _FLOORS: dict[Bound, str] = {
     "minimum": "your minimum keeps you at",
     "caution": "until less is shown to be safe for you, you keep",
-    "usage": "your jobs do not shrink with the quota, so you keep",
+    "usage": "your jobs do not shrink with the allocation, so you keep",
 }
 
 
@@ -58,7 +58,7 @@ def lending(now: TenantEpoch, config: Configuration) -> str | None:
     if not config.scheduler_lends or now.status == "observing":
         return None
     text = (
-        "These amounts are guarantees: the scheduler lends what you leave idle and takes it back when your "
+        "This allocation is guaranteed: the scheduler lends what you leave idle and takes it back when your "
         "jobs need it, and they may borrow what others leave idle."
     )
     for members in config.groups.values() if now.status == "solved" and not now.pinned else ():
@@ -101,8 +101,10 @@ def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
         if abs(trade.amount - trade.equilibrium) > _NOTABLE_GAP * trade.equilibrium
     }
     if any(trade.gap == "pacing" for trade in apart.values()):
-        text = f"Your amounts move to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
-        return text + (" While Walras learns, they may also swing around that." if now.learning else "")
+        text = (
+            f"Your allocation moves to {_bundle(now, 'equilibrium')} a little at a time, to evict fewer jobs."
+        )
+        return text + (" While Walras learns, it may also swing around that." if now.learning else "")
     if rounded := [
         amount_of(name, trade.equilibrium) for name, trade in apart.items() if trade.gap == "rounding"
     ]:
@@ -111,7 +113,7 @@ def gaps(now: TenantEpoch, trades: dict[str, Trade]) -> str | None:
 
 
 def outcome(now: TenantEpoch) -> str:
-    gain, quota = now.gain, "your own quota" + (" at the same load" if now.load >= 0 else "")
+    gain, quota = now.gain, "your quota" + (" at the same load" if now.load >= 0 else "")
     if gain.verdict == "unknown" or gain.value is None or gain.low is None or gain.high is None:
         return f"There is too little recent evidence to compare this with {quota}."
     subject = {

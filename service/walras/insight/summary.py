@@ -27,7 +27,7 @@ class LatestEpoch(BaseModel):
     unresponsive: int = 0
     gain: PoolGain = Field(description="Unknown while the pool observes.")
     expected_gain: PoolGain | None = Field(
-        None, description="Only while the pool observes: what the proposed amounts would bring."
+        None, description="Only while the pool observes: what the proposal would bring."
     )
 
     @model_validator(mode="before")

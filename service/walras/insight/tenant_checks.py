@@ -1,4 +1,4 @@
-"""Do reports arrive and depend on the amounts, and is anyone worse off than with its own quota?"""
+"""Do reports arrive and depend on the amounts, and is anyone worse off than with its quota?"""
 
 from collections.abc import Callable, Iterator
 from typing import Literal
@@ -33,12 +33,12 @@ def check_tenants(epoch: LatestEpoch, names: Names, idle_is_usual: bool) -> Iter
             code="worse_off",
             severity="warning",
             text=f"On average, tenants stand at {signed_percent(gain.value or 0)} against static quotas.",
-            cure="Lower the pool's `risk`, or give every tenant its own quota with `walras pause`.",
+            cure="Lower the pool's `risk`, or give every tenant its quota with `walras pause`.",
         )
     yield from finding(
         "worse",
         gain.verdicts["worse"],
-        f"Worse off than with their own quota: {{}}, the worst at {signed_percent(gain.worst or 0)}."
+        f"Worse off than with their quota: {{}}, the worst at {signed_percent(gain.worst or 0)}."
         + ("" if gain.harmed else " Noise could explain that."),
         "`walras explain TENANT` tells why. Walras gives quota back by itself, and `walras pin TENANT` does "
         "so at once.",
@@ -56,15 +56,15 @@ def check_tenants(epoch: LatestEpoch, names: Names, idle_is_usual: bool) -> Iter
     yield from finding(
         "unresponsive",
         epoch.unresponsive,
-        "The reports of {} do not depend on the amounts, so Walras keeps them near their quotas.",
-        "Check that the amounts are enforced, that jobs grow and shrink with them, and that the number "
+        "The reports of {} do not depend on the allocations, so Walras keeps them near their quotas.",
+        "Check that the allocations are enforced, that jobs grow and shrink with them, and that the number "
         "reported is one that they limit. `walras pin TENANT` takes a tenant out of trade.",
         is_serious=epoch.unresponsive >= epoch.reporting / 2,
     )
     yield from finding(
         "guarded",
         epoch.guarded,
-        "After a failure or a measured loss, Walras holds up the amounts of {}.",
+        "After a failure or a measured loss, Walras holds up the allocation of {}.",
         "Nothing is needed. If the tenant has a known need, give it a `minimum`.",
     )
     yield from finding(

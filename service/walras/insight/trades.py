@@ -22,7 +22,7 @@ class Budget(BaseModel):
     """In shares of the whole pool's worth at full price."""
 
     total: float = Field(description="The sum of `entitlement`, `dividend` and `credit`.")
-    entitlement: float = Field(description="What the entitlement is worth at this epoch's prices.")
+    entitlement: float = Field(description="What the quota is worth at this epoch's prices.")
     dividend: float = Field(description="Without credit: its part of what others leave unspent.")
     credit: float = Field(description="With credit: what it borrows in this epoch, or lends if negative.")
     spent: float = Field(description="What `equilibrium` costs.")
@@ -35,9 +35,9 @@ class Trade(BaseModel):
     price: float = Field(description="Per `unit`, as a share of the whole pool's worth.")
     unit: float
     entitlement: float
-    sold: float = Field(description="How far `equilibrium` is below the entitlement.")
-    bought: float = Field(description="How far `equilibrium` is above the entitlement.")
-    equilibrium: float = Field(description="The market's answer.")
+    sold: float = Field(description="How far `equilibrium` is below the quota.")
+    bought: float = Field(description="How far `equilibrium` is above the quota.")
+    equilibrium: float = Field(description="The target: the market's answer.")
     amount: float = Field(description="What a scheduler enforces.")
     proposed: float | None = Field(description="Only while the pool observes: what Walras would move to.")
     usage: float | None = Field(description="What the scheduler last saw it hold.")
@@ -46,7 +46,7 @@ class Trade(BaseModel):
     limit: float | None = Field(description="The lesser of limit and demand; null if unbounded.")
     bound: Bound | None = Field(
         description="What `equilibrium` rests against; a `limit` or `demand` may be its group's. `caution`: "
-        "less has not yet been shown to be safe. `usage`: its jobs do not shrink with the quota. "
+        "less has not yet been shown to be safe. `usage`: its jobs do not shrink with the allocation. "
         "`guarantee`: kept for its jobs. `limit_or_demand`: the setting has changed since the epoch."
     )
     before: float | None = Field(description="`amount` in the previous epoch.")

@@ -21,7 +21,7 @@ class Range(BaseModel):
 
 
 class Curve(BaseModel):
-    """The expected feedback and its 90% band as one resource varies, while the others stay at `at`."""
+    """The expected performance and its 90% band as one resource varies, while the others stay at `at`."""
 
     amounts: list[float]
     value: list[float | None]
@@ -34,7 +34,7 @@ class Certainty(BaseModel):
     shape: str = Field(description="The declared family, or for `auto` the shape that fits best, in words.")
     observations: int = Field(description="A lifetime count of reports.")
     gain: Range | None = Field(
-        description="Predicted performance over that with its own quota; null while too uncertain to tell."
+        description="Predicted performance over that with its quota; null while too uncertain to tell."
     )
     noise: float | None = Field(description="The standard deviation of one report, relative to its level.")
     fit: float | None = Field(description="The share of the reports' variance that the model explains.")
@@ -44,7 +44,7 @@ class Utility(Certainty):
     at: dict[str, float] = Field(description="The bundle that marginal values and curves are taken at.")
     unit: dict[str, float]
     marginal_value: dict[str, Range | None] = Field(
-        description="The change of feedback per `unit` more of each resource. Negative is good if minimising."
+        description="The change of performance per `unit` more of each resource. Negative is good if minimising."
     )
     theta: dict[str, Range | None] | None = Field(description="For a declared family.")
     curves: dict[str, Curve]

@@ -14,7 +14,7 @@ router = new_router()
 
 @router.get(
     "/v1/pools/{pool}/tenants/{tenant}/explanation",
-    summary="Ask why a tenant got its amounts",
+    summary="Ask why a tenant got its allocation",
     response_model=Explanation,
     **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND, Code.NO_ALLOCATION),
 )

@@ -134,11 +134,11 @@ def get_movement_history(history: History) -> Response:
 
 @_route("history/gain", "The pool's gain over time", schemas.GainHistory)
 def get_gain_history(history: History) -> Response:
-    """How the tenants as a whole did against their entitlements. One row per epoch."""
+    """How the tenants as a whole did against their quotas. One row per epoch."""
     return history.answer(topics.GAIN, summary_page)
 
 
-@_route("history/amounts", "All tenants' amounts over time", schemas.AmountsHistory)
+@_route("history/amounts", "All tenants' allocations over time", schemas.AmountsHistory)
 def get_amount_history(history: History) -> Response:
     """One row per epoch and tenant; in CSV, one line for each of its resources."""
     return history.answer(topics.AMOUNTS, pool_page)
@@ -150,7 +150,7 @@ def get_performance_history(history: History) -> Response:
     return history.answer(topics.PERFORMANCE, pool_page)
 
 
-@_route("tenants/{tenant}/history/amounts", "A tenant's amounts over time", schemas.AmountsHistory)
+@_route("tenants/{tenant}/history/amounts", "A tenant's allocation over time", schemas.AmountsHistory)
 def get_tenant_amount_history(history: History, tenant: TenantName) -> Response:
     """One row per epoch that has the tenant; in CSV, one line per epoch and resource."""
     return history.answer(topics.AMOUNTS, _of_tenant(tenant))

@@ -27,7 +27,7 @@ class MovementRow(HistoryRow):
 
 class GainRow(HistoryRow):
     gain: PoolGain
-    expected_gain: PoolGain | None = Field(description="Only while observing: that of the proposed amounts.")
+    expected_gain: PoolGain | None = Field(description="Only while observing: that of the proposal.")
     tenants: int
     silent: int
     guarded: int
@@ -50,7 +50,7 @@ class PerformanceRow(HistoryRow):
         description="The mean of the reports that arrived before this epoch, and after the previous one."
     )
     load: float | None = Field(description="The mean `load` of those reports.")
-    balance: float = Field(description="Its credit, in epochs of its entitlement's worth.")
+    balance: float = Field(description="Its credit, in epochs of its quota's worth.")
     gain: Gain
     silent: bool
     guarded: bool

@@ -28,14 +28,14 @@ export function poolActions({ pool, paused, observe, resources }) {
       setting(
         "Enforce",
         `Start to enforce ${pool}?`,
-        "Tenants begin to trade, and `sync` writes their amounts.",
+        "Tenants begin to trade, and `sync` writes their allocations.",
         { observe: false },
       ),
     paused &&
       setting("Resume", `Resume ${pool}?`, "Tenants trade again, a little at a time.", { paused: false }),
     !paused &&
       !observe &&
-      setting("Pause", `Pause ${pool}?`, "Every tenant gets its own quota at once. Walras keeps learning.", {
+      setting("Pause", `Pause ${pool}?`, "Every tenant gets its quota at once. Walras keeps learning.", {
         paused: true,
       }),
   );
@@ -53,7 +53,7 @@ export function tenantActions(pool, { name, pinned, weight }) {
     });
   const pin = pinned
     ? { verb: "Unpin", text: "It trades again, a little at a time." }
-    : { verb: "Pin", text: "It gets its own quota at once, and trades no more until it is unpinned." };
+    : { verb: "Pin", text: "It gets its quota at once, and trades no more until it is unpinned." };
   return h(
     "div",
     { class: "tools", id: "actions" },

@@ -34,7 +34,7 @@ export function effectOf(unchanged, changed, first) {
   };
 }
 
-/** Each of `amounts`, `quota` and `goal` is [without, with] the change. */
+/** Each of `amounts`, `quota` and `target` is [without, with] the change. */
 function cellOf(old, row, name) {
   // The solver leaves traces where it means none.
   const tidy = (amount = 0) => (amount < 1e-5 * row.entitlement[name] ? 0 : amount);
@@ -42,7 +42,7 @@ function cellOf(old, row, name) {
   const pairs = {
     amounts: pair((each) => (row.proposed && each.proposed) ?? each.amounts),
     quota: pair((each) => each.entitlement),
-    goal: pair((each) => each.equilibrium),
+    target: pair((each) => each.equilibrium),
   };
   const gaps = Object.values(pairs).map(([one, other]) => (differ(one, other) ? Math.abs(one - other) : 0));
   return { ...pairs, reach: Math.max(...gaps) };
@@ -59,7 +59,7 @@ export function effectView({ affected, tenants, resources, observing, warnings }
     );
   const summary = [
     `This affects ${count(affected.length)} of ${counted(tenants, "tenant")}. `,
-    `The table gives ${observing ? "the proposed" : "the next epoch's"} amounts, without → with the change`,
+    `The table gives ${observing ? "the proposed" : "the next epoch's"} allocations, without → with the change`,
     affected.length > MOST_TENANTS || shown.length < resources.length ? ", where they differ most." : ".",
   ];
   return [
@@ -72,19 +72,19 @@ export function effectView({ affected, tenants, resources, observing, warnings }
             affected.slice(0, MOST_TENANTS).map(row),
           ),
         ]
-      : note(`No tenant's amounts would change in the next epoch. ${whyNone}`),
+      : note(`No tenant's allocation would change in the next epoch. ${whyNone}`),
   ];
 }
 
-function cellView(name, { amounts, quota, goal }) {
+function cellView(name, { amounts, quota, target }) {
   const move = ([from, to]) =>
     differ(from, to) ? [`${size(name, from)} → `, h("strong", null, size(name, to))] : size(name, to);
   // A smaller gap is left by rounding to whole units.
-  const isUnderWay = Math.abs(goal[1] - amounts[1]) > Math.max(1, 0.05 * goal[1]);
+  const isUnderWay = Math.abs(target[1] - amounts[1]) > Math.max(1, 0.05 * target[1]);
   const remark = (...text) => h("div", { class: "hint" }, text);
   return [
     h("div", null, move(amounts)),
     differ(...quota) && remark("quota ", move(quota)),
-    differ(...goal) && isUnderWay && remark(`heading for ${size(name, goal[1])}`),
+    differ(...target) && isUnderWay && remark(`target ${size(name, target[1])}`),
   ];
 }

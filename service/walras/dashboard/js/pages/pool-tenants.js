@@ -52,7 +52,7 @@ export class TenantTable {
     ].filter(Boolean);
     const columns = [
       this.#sortable("name", "Tenant"),
-      this.#sortable("gain", observing ? "Expected against own quota" : "Performance against own quota"),
+      this.#sortable("gain", observing ? "Expected against quota" : "Performance against quota"),
       this.#sortable("budget", "Budget"),
       figures.map(([label]) => column(label)),
       resources.map((name) => column(breakable(name), { class: "resource" })),

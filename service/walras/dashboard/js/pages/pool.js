@@ -75,7 +75,7 @@ function heading({ pool, epoch, epoch_seconds: period, learner, paused, observe 
 function notStarted({ pool, tenants, epoch_seconds: period }) {
   if (!tenants) {
     const text =
-      "A tenant needs only a name: it starts with an equal share, and Walras learns what it values.";
+      "A tenant needs only a name: it starts with the same quota as the others, and Walras learns what it values.";
     return emptyState("info", "No tenants yet", text, curl("PUT", tenantPath(pool, "vision"), {}));
   }
   const text = period

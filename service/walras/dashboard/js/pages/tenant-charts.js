@@ -40,11 +40,11 @@ export function performanceCards({ path, rows }, period) {
       {
         id: "gain",
         title: "Gain from trade",
-        hint: "Performance against its own quota, with its 90% interval.",
+        hint: "Performance against its quota, with its 90% interval.",
       },
       gainChart("Gain", rows, (row) => row.gain),
     ),
-    lineCard("performance", "Feedback", "The mean of each epoch's new reports, in its own unit.", plain, {
+    lineCard("performance", "Reports", "The mean of each epoch's new reports, in its own unit.", plain, {
       tools: csvButton(path),
     }),
     rows.some((row) => row.load !== null) &&
@@ -69,7 +69,7 @@ export function amountsCard({ path, rows }, names, pager) {
       h("h3", null, name),
       chart({
         id: `amounts-${place}`,
-        label: `Amounts of ${name} over time`,
+        label: `Allocation of ${name} over time`,
         series,
         x: timeAxis(rows),
         y: amountAxis(name, largest),
@@ -77,7 +77,7 @@ export function amountsCard({ path, rows }, names, pager) {
     );
   };
   return card(
-    { id: "amounts", title: "Amounts over time", tools: [pager, csvButton(path)] },
+    { id: "amounts", title: "Allocation over time", tools: [pager, csvButton(path)] },
     h("div", { class: "panels" }, names.map(panel)),
   );
 }

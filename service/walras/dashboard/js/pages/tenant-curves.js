@@ -36,7 +36,7 @@ export function curvesCard(pool, explanation, estimate, names, pager) {
     estimate.fit === null ? "" : ` The model explains ${percent(estimate.fit, 2)} of their variance.`;
   const load = latestLoad(estimate.recent_reports);
   const hint = learned
-    ? `Expected feedback as one resource varies${load ? `, at the latest load of ${number(load)}` : ""}, with its 90% band. Dots are recent reports${load ? " near that load" : ""}, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
+    ? `Expected performance as one resource varies${load ? `, at the latest load of ${number(load)}` : ""}, with its 90% band. Dots are recent reports${load ? " near that load" : ""}, adjusted for the other resources held. Shape: ${estimate.shape}.${fit}`
     : `Utility as one resource varies. Family: ${estimate.shape}.`;
   return card({ id: "curves", title, hint, tools: pager }, h("div", { class: "panels" }, drawn.map(panel)));
 }
@@ -69,7 +69,7 @@ function curve(id, name, { curves, at, source }, { entitlement, proposed = null 
   );
   return chart({
     id,
-    label: `Expected feedback by amount of ${name}`,
+    label: `Expected performance by amount of ${name}`,
     series: [{ name: source === "learned" ? "Expected" : "Utility", style: "s0", points }],
     dots: dots.filter(within).filter(near),
     rules: [

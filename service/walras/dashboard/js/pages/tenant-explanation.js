@@ -18,9 +18,9 @@ export function outcomeCard({ status, gain: outcome, estimate, balance, load, ep
   const known = outcome.verdict !== "unknown";
   const range = interval(outcome, gain) && `The 90% interval is ${interval(outcome, gain)}.`;
   const basis = {
-    measured: `against its own quota, measured from recent reports. ${range}`,
-    predicted: `is expected against its own quota. ${range}`,
-    declared: "against its own quota, by its declared utility.",
+    measured: `against its quota, measured from recent reports. ${range}`,
+    predicted: `is expected against its quota. ${range}`,
+    declared: "against its quota, by its declared utility.",
   }[outcome.basis];
   const figures = [
     ["Reports", count(estimate.observations)],
@@ -33,14 +33,14 @@ export function outcomeCard({ status, gain: outcome, estimate, balance, load, ep
     status === "observing" ? "Would it be better off?" : "Is it better off?",
     [TONES[outcome.verdict], VERDICTS[outcome.verdict]],
     known && h("p", { class: "big" }, gain(outcome.value)),
-    h("p", null, known ? basis : "There is too little recent evidence to compare with its own quota."),
+    h("p", null, known ? basis : "There is too little recent evidence to compare with its quota."),
     figureList(figures.filter(Boolean)),
   );
 }
 
 export const whyCard = ({ sentences }) =>
   card(
-    { id: "why", title: "Why these amounts?" },
+    { id: "why", title: "Why this allocation?" },
     h(
       "ul",
       { class: "sentences" },
@@ -69,7 +69,7 @@ export function tradesCard({ status, resources }, names, pager) {
       h("th", { scope: "row" }, name),
       columns.map(([label, content]) => cell(label, content(name, resources[name]))),
     );
-  const hint = "A trade starts from the quota. Amounts follow it a little at a time, and in whole steps.";
+  const hint = "A trade starts from the quota. The allocation follows it a little at a time, and in whole steps.";
   return card(
     { id: "trades", title: observing ? "Proposed trades" : "Trades", hint, tools: pager },
     table([column("Resource"), columns.map(([label]) => column(label))], names.map(row)),

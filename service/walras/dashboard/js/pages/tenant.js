@@ -53,7 +53,7 @@ export function tenantPage(pool, tenant, mayEdit) {
     view() {
       if (!explanation) {
         const text =
-          "This tenant gets its first amounts in the pool's next epoch. This page then fills in by itself.";
+          "This tenant gets its first allocation in the pool's next epoch. This page then fills in by itself.";
         return [pageHeading(tenant, [`Tenant of ${pool}`]), emptyState("waiting", "No allocation yet", text)];
       }
       const names = Object.keys(explanation.resources);

@@ -17,7 +17,7 @@ export function gainChart(name, rows, gainOf) {
     id: "gain-chart",
     label: "Performance against that with static quotas, over time",
     series: [line(name, "s0", false), line("Expected of the proposal", "s1", true)],
-    rules: [{ y: 1, name: "own quota" }],
+    rules: [{ y: 1, name: "quota" }],
     x: timeAxis(rows),
     y: { format: gain, tick: (ratio) => gain(ratio, 0), include: [0.98, 1.02] },
     empty: "Nothing is known yet. This fills in as reports arrive.",

@@ -12,8 +12,8 @@ export const VERDICTS = {
 };
 const FLAGS = {
   silent: "No recent reports, so it gets at least its quota",
-  guarded: "It failed or measurably did worse, so its amounts are held up",
-  unresponsive: "Its reports do not depend on its amounts",
+  guarded: "It failed or measurably did worse, so its allocation is held up",
+  unresponsive: "Its reports do not depend on its allocation",
   pinned: "An operator holds it at its quota",
 };
 

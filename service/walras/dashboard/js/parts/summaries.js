@@ -50,7 +50,7 @@ export function healthAnswer({ health, epoch, resources }) {
     HEALTH[health.state],
     health.findings.length
       ? h("ul", { class: "findings" }, health.findings.map(finding))
-      : h("p", null, "The market cleared, and its amounts are enforced. Nothing needs attention."),
+      : h("p", null, "The market cleared, and its allocations are enforced. Nothing needs attention."),
     epoch &&
       figureList([
         ["Tenants", count(epoch.tenants)],
@@ -90,14 +90,14 @@ export function outcomeAnswer(epoch) {
       null,
       `${percent(Math.round(1000 * Math.abs(value - 1)) / 1000)} ${value < 1 ? "worse" : "better"}`,
     ),
-    expected ? " with the proposed amounts than with their own quotas." : " than with their own quotas.",
+    expected ? " with the proposal than with their quotas." : " than with their quotas.",
   ];
   const unknown = expected
     ? "While nothing is traded, Walras learns only from how usage and load vary by themselves."
     : "A gain shows once there are enough reports to compare. The paper learner measures none.";
   const caveats = [
     interval(poolGain, gain) && `The 90% interval is ${interval(poolGain, gain)}.`,
-    expected && " This is for the present proposal only: Walras learns more once amounts may change.",
+    expected && " This is for the present proposal only: Walras learns more once allocations may change.",
     value !== null && verdicts.unknown > 0 && " Tenants whose gain is not known are left out.",
     verdicts.worse > 0 && !harmed && " Noise could explain those that look worse off.",
   ];
