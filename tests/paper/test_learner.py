@@ -38,6 +38,24 @@ def test_the_opening_phase_has_m_sub_phases_and_a_warning():
     assert epochs[-1].warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("agents", "horizon", "said"),
+    [
+        (3, 8, "more than M max(m^2, n) = 8 here"),
+        (5, 10, "more than M max(m^2, n) = 10 here"),
+        (3, 9, "past its horizon of 9 rounds"),
+        (5, 11, None),
+    ],
+)
+def test_a_horizon_that_is_too_short_for_the_theorem_brings_a_warning(agents, horizon, said):
+    pool = paper_pool(1, 1, paper=PaperSettings(sub_phases=2, horizon=horizon))
+    tenants = tenants_of(agents, 2, family=Family.LINEAR)
+
+    *_, last = run_epochs(pool, tenants, lambda epoch: epoch.amounts.sum(axis=1), 11)
+
+    assert [said in warning for warning in last.warnings] == ([True] if said else [])
+
+
 def test_the_opening_phase_keeps_to_minimums_and_limits():
     tenants = tenants_of(3, 2, family=Family.LINEAR, minimum=[1, 0], limit=[[9, 0], [9, 5], [9, 9]])
 
@@ -154,6 +172,6 @@ def test_an_unsuitable_family_is_refused_by_name(family, rho, said):
     tenants = tenants_of(2, 2, family=[Family.LINEAR, family], rho=[1, rho])
 
     with pytest.raises(
-        InputError, match=f"tenant t001 is {said}, but .* linear, ces with rho > 0, or amdahl"
+        InputError, match=f"tenant t001 is {said}, but .* linear, ces with rho > 0, amdahl, or general"
     ):
         require_learnable(tenants.names, tenants.family, tenants.rho, tenants.learning)

@@ -27,6 +27,11 @@ from walras.arrays import Floats
 POWER, SCALE = range(2)  # columns of a curve
 KIND, SHAPE, CEILING = range(3)  # columns of a link
 
+# Both ends are allowed.
+CURVE_EXPONENTS = (0.01, 1)
+LINK_EXPONENTS = (0.1, 10)
+MIDPOINTS = (0, 20)
+
 
 class Link(IntEnum):
     """The numbers are stored; the lower-case names are the API's."""

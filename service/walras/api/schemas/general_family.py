@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from walras.api.schemas.common import Input, PositiveAmount, ResourceName, at_most
 from walras.engine.rules import MAX_RESOURCES
+from walras.market.general import CURVE_EXPONENTS, LINK_EXPONENTS, MIDPOINTS
 
 
 class _Kind(Input):
@@ -33,7 +34,9 @@ class ResourceCurve(_Kind):
     kind: Literal["power", "log", "saturating"] = Field(
         description="`power`: (x / unit)^exponent. `log`: ln(1 + x / scale). `saturating`: x / (x + scale)."
     )
-    exponent: float | None = Field(None, ge=0.01, le=1, description="For `power`.")
+    exponent: float | None = Field(
+        None, ge=CURVE_EXPONENTS[0], le=CURVE_EXPONENTS[1], description="For `power`."
+    )
     scale: PositiveAmount | None = Field(
         None, description="For `log` and `saturating`: the amount around which the curve bends."
     )
@@ -53,9 +56,14 @@ class Link(_Kind):
         description="`identity`: z. `power`: z^exponent. `logistic`: ceiling / (1 + exp(midpoint - z)). "
         "`saturating`: ceiling z / (1 + z)."
     )
-    exponent: float | None = Field(None, ge=0.1, le=10, description="For `power`.")
+    exponent: float | None = Field(
+        None, ge=LINK_EXPONENTS[0], le=LINK_EXPONENTS[1], description="For `power`."
+    )
     midpoint: float | None = Field(
-        None, ge=0, le=20, description="For `logistic`: the z at which half of the ceiling is reached."
+        None,
+        ge=MIDPOINTS[0],
+        le=MIDPOINTS[1],
+        description="For `logistic`: the z at which half of the ceiling is reached.",
     )
     ceiling: float | None = Field(
         None,

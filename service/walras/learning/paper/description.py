@@ -6,6 +6,7 @@ from walras.arrays import Floats
 from walras.learning.interface import Estimate, Interval, Memory, Situation
 from walras.learning.paper.model import Model
 from walras.learning.paper.settings import PaperSettings
+from walras.market.general import linked
 from walras.market.utilities import Family
 
 CURVE_POINTS = 25
@@ -26,7 +27,7 @@ def describe(memory: Memory, situation: Situation, settings: PaperSettings) -> E
         """Shaped like the bundles, with one entry per theta in place of one per resource."""
         flat = bundles.reshape(-1, len(at))
         phi = model.features(np.zeros(len(flat), np.int64), flat) * model.whole
-        return ((phi @ thetas.T) ** (1 / model.rho[0])).reshape(*bundles.shape[:-1], -1)
+        return linked(model.link[0], (phi @ thetas.T) ** (1 / model.rho[0])).reshape(*bundles.shape[:-1], -1)
 
     def feedback(bundles: Floats) -> Floats:
         return 1 / utility(bundles) if situation.minimize[0] else utility(bundles)

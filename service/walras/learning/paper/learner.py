@@ -53,14 +53,14 @@ class PaperLearner:
         known = count > 0
         silent = ~known | situation.silent
         silent &= bool(clock["opened"])  # the opening phase spares nobody
-        utilities = Utilities.declared(
-            situation.family, theta / model.whole, situation.rho, situation.f, situation.unit
-        )
+        shapes = situation.rho, situation.f, situation.unit, (situation.phi, situation.link)
+        utilities = Utilities.declared(situation.family, theta / model.whole, *shapes)
         floor = np.where(silent[:, None], situation.own_quota, situation.minimum)
         proposal = replace(
             Proposal.taken_as_true(utilities, floor, situation.own_quota, situation.spendings),
             silent=silent,
             predicted_gain=np.where(known, _gain(model, fitted.theta, situation), np.nan),
+            warnings=self.settings.horizon_warnings(situation.pool_size, m, clock["round"]),
         )
         if not clock["opened"] and not situation.paused:
             proposal = self._opening(proposal, clock, situation)
@@ -92,7 +92,9 @@ class PaperLearner:
             tenant, amounts, value = tenant[usable], amounts[usable], value[usable]
             np.reciprocal(value, out=value, where=inverted[usable])
         value = np.clip(value, -LARGEST_FEEDBACK, LARGEST_FEEDBACK)
-        return fit(tenant, model.features(tenant, amounts), value, model.rho, self.settings.theta_min)
+        return fit(
+            tenant, model.features(tenant, amounts), value, model.root, self.settings.theta_min, model.link
+        )
 
     def _opening(self, proposal: Proposal, clock: dict[str, int], situation: Situation) -> Proposal:
         shares = opening_shares(clock["round"], situation.pool_size, len(situation.capacity))
@@ -101,12 +103,12 @@ class PaperLearner:
             "learner's opening phase, which starves tenants: each resource goes to one tenant at a time, and "
             "the others keep only their minimums"
         )
-        return replace(proposal, opening=shares * situation.capacity, warnings=(warning,))
+        return replace(proposal, opening=shares * situation.capacity, warnings=(warning, *proposal.warnings))
 
 
 @np.errstate(all="ignore")
 def _gain(model: Model, theta: Floats, situation: Situation) -> Floats:
     rows = np.arange(len(theta))
     held, own = ((theta * model.features(rows, x)).sum(axis=1) for x in (situation.held, situation.own_quota))
-    gain = (held / own) ** (1 / model.rho)
+    gain = model.gain(held, own)
     return np.where(np.isfinite(gain), gain, np.nan)

@@ -31,3 +31,21 @@ class PaperSettings:
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}")
+
+    def horizon_warnings(self, tenants: int, resources: int, round_number: int = 1) -> tuple[str, ...]:
+        """Theorem 4.2 bounds the loss of T rounds, given T > M max(m^2, n). Theorem 4.1 has no horizon."""
+        if self.horizon is None:
+            return ()
+        needed = self.sub_phases * max(resources**2, tenants)
+        if self.horizon <= needed:
+            return (
+                f"the horizon of {self.horizon:,} rounds is too short for the paper's Theorem 4.2, which "
+                f"needs more than M max(m^2, n) = {needed:,} here (M = {self.sub_phases:,} sub-phases, "
+                f"m = {resources} resources, n = {tenants:,} tenants)",
+            )
+        if round_number > self.horizon:
+            return (
+                f"the pool has run past its horizon of {self.horizon:,} rounds, where the paper's Theorem "
+                "4.2 ends: raise paper.horizon, or remove it for the anytime schedule",
+            )
+        return ()

@@ -115,6 +115,9 @@ def consult(
     setting = Setting(
         int(situation.epoch),
         *_declared_forms(situation, amounts[:, SCALE]),
+        situation.family == Family.GENERAL,
+        dense(situation.phi),
+        dense(situation.link),
         dense(amounts[:, SCALE]),
         dense(amounts[:, WORTH]),
         np.ascontiguousarray(situation.limit > 0),

@@ -12,6 +12,7 @@ from walras.learning.safe.model.answers import LATEST_LOAD, Questions
 from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.sampling import log_weights
 from walras.learning.safe.tuning import Tuning
+from walras.market.general import features
 from walras.market.utilities import Family
 
 Z_90 = 1.645
@@ -106,6 +107,8 @@ def _theta(belief: Belief, situation: Situation) -> Interval:
     # What a curve is worth at the tenant's scale, where its weight applies.
     serial = (1 - situation.f[0]) * (situation.family[0] == Family.AMDAHL)
     worth = belief.setting.rho[0] * np.log(units / (1 - serial + serial * units))
+    if situation.family[0] == Family.GENERAL:
+        worth = np.log(features(situation.phi[0], belief.setting.scale[0], situation.unit))
     normal = np.random.default_rng(0).standard_normal((THETA_DRAWS, len(units)))
     normal[0] = 0
     draws = softmax(np.where(situation.capacity > 0, log_weights(belief, normal) - worth, -np.inf), axis=1)

@@ -1,13 +1,12 @@
 """Thompson sampling: draw each tenant's utility from its posterior, in the form that the market takes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from walras.arrays import Floats
 from walras.learning.interface import Memory, Situation
 from walras.learning.safe.belief import Belief
 from walras.learning.safe.tuning import Tuning
+from walras.market.general import features, identity_links
 from walras.market.utilities import Utilities
 
 _SHIFT = 0.5  # the market's curves have a finite slope at 0, so that a tenant can give a resource up
@@ -50,8 +49,13 @@ def _declared(situation: Situation, belief: Belief, draws: Floats) -> Utilities:
     """The declared families, counted in units of the scale, where weights are of like size."""
     logs = log_weights(belief, draws)
     weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -_MAX_LOG_RATIO))
-    family = Utilities.declared(situation.family, weights, situation.rho, 1 - belief.setting.bends)
-    return replace(family, unit=belief.setting.scale)
+    setting, general = belief.setting, None
+    if setting.is_general.any():
+        # The weights have lost their size, so the link is left out. It changes no demand.
+        general = setting.phi, identity_links(len(weights))
+        weights /= features(setting.phi, setting.scale, setting.scale)
+    f = 1 - setting.bends
+    return Utilities.declared(situation.family, weights, situation.rho, f, setting.scale, general)
 
 
 def _local_curves(belief: Belief, draws: Floats, tuning: Tuning) -> Utilities:

@@ -17,6 +17,7 @@ class Tuning(NamedTuple):
     knee_spread: float = 0.7  # a quota is sized for its busy hours, to within a factor of 2
     link_spread: float = 0.5  # of the knee's sharpness and steepness, and of the load's own exponent
     usual_sharpness: float = 4.0  # between a queue's latency, about 2, and a hard ceiling
+    fullness_spread: float = 1.0  # log-odds: a declared ceiling may be wrong by a factor of 2 or 3
     roughness: float = 0.1  # kinks and plateaus, as a share of a resource's contribution over one quota
     declared_roughness: float = 0.02  # a declared family is trusted, but evidence can overrule it
 

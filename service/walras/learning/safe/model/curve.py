@@ -7,8 +7,9 @@ With s the amounts in multiples of the tenant's scale, and l the logarithm of th
     score    = offset + power * l - steepness * softplus(knee + l - capacity)       with load
 
 rho 1 is substitutes, 0 Cobb-Douglas, and far below 0 strict complements. A declared family fixes rho, the
-bends and the returns. Under the knee, requests served follow the load (power 1) and a latency stays flat
-(power 0); above it, both depend on the capacity. Every parameter has a standard normal prior.
+bends and the returns; the general family has its own c and link instead. Under the knee, requests served
+follow the load (power 1) and a latency stays flat (power 0); above it, both depend on the capacity. Every
+parameter has a standard normal prior.
 """
 
 import math
@@ -18,10 +19,12 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.learning.safe.model.compiling import routine
+from walras.learning.safe.model.general import relative_curve, relative_link
 from walras.learning.safe.tuning import Tuning
 
 # The parameters: these, then a weight for each resource, then a bend for each.
 LEVEL, RETURNS, ALL_BENDS, RHO, OFFSET, POWER, KNEE, STEEPNESS, SHARPNESS, SHARED = range(10)
+FULLNESS = RHO  # the general family learns this, and has no rho to learn
 
 LEVEL_SPREAD = 3.0  # wide enough to mean "unknown"
 MAX_RHO = 1.1  # just past perfect substitutes, so that evidence can reach them
@@ -39,6 +42,10 @@ class Shape(NamedTuple):
     cushion: Floats  # (m,), added to c(s), so that lacking one resource is not lacking all
     is_cost: bool
     busy_load: float  # its logarithm
+    is_general: bool
+    phi: Floats  # (m, 2), of the general family
+    link: Floats  # (3,), the same
+    usual_fullness: float  # the centre of its prior
 
 
 class Curve(NamedTuple):
@@ -109,7 +116,10 @@ def features_at(curve: Curve, points: Floats, tuning: Tuning) -> Features:
     logs, terms = np.empty(m), np.empty(m)
     for row in range(k):
         gradient = found.gradient[row]
-        aggregate = _aggregate(curve, points[row], tuning, logs, terms, gradient)
+        if curve.shape.is_general:
+            aggregate = _general_capacity(curve, points[row], tuning, terms, gradient)
+        else:
+            aggregate = _aggregate(curve, points[row], tuning, logs, terms, gradient)
         score, slope = curve.returns * aggregate, 1.0
         if not math.isnan(points[row, m]):
             load = points[row, m] - curve.shape.busy_load
@@ -143,6 +153,22 @@ def overload(curve: Curve, excess: float) -> tuple[float, float]:
 @routine
 def _share(curve: Curve, point: Floats, j: int) -> float:
     return min(point[j] / curve.shape.scale[j], MAX_SHARE)
+
+
+@routine
+def _general_capacity(curve: Curve, point: Floats, tuning: Tuning, terms: Floats, gradient: Floats) -> float:
+    """The capacity, and into `gradient` its derivatives."""
+    shape, total = curve.shape, 0.0
+    for j in range(len(terms)):
+        worth = relative_curve(shape.phi[j], _share(curve, point, j), shape.scale[j])
+        terms[j] = curve.weights[j] * (worth + shape.cushion[j])
+        total += terms[j]
+    fullness = shape.usual_fullness + tuning.fullness_spread * curve.parameters[FULLNESS]
+    capacity, by_value, by_fullness = relative_link(shape.link, fullness, math.log(total))
+    gradient[FULLNESS] = by_fullness * tuning.fullness_spread
+    for j in range(len(terms)):
+        gradient[SHARED + j] = by_value * (terms[j] / total - curve.weights[j]) * tuning.weight_spread
+    return capacity
 
 
 @routine

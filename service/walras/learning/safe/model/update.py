@@ -11,6 +11,7 @@ from walras.learning.safe.model.answers import IS_DOWN, IS_WALLED, Answers, Ques
 from walras.learning.safe.model.compiling import FAST, routine
 from walras.learning.safe.model.curve import Shape, decode
 from walras.learning.safe.model.forecast import IDLE, History, record_load
+from walras.learning.safe.model.general import fullness_at
 from walras.learning.safe.model.noise import noise_of, tracking_of
 from walras.learning.safe.model.observation import Observation, enter, weigh
 from walras.learning.safe.model.packing import Stored, pack, unpack
@@ -35,6 +36,9 @@ class Setting(NamedTuple):
     epoch: int
     rho: Floats  # (n,), NaN for `auto`
     bends: Floats  # (n, m), of a declared family
+    is_general: Mask  # (n,)
+    phi: Floats  # (n, m, 2), of the general family
+    link: Floats  # (n, 3), the same
     scale: Floats  # (n, m), positive
     usual_weights: Floats  # (n, m)
     holdable: Mask  # (n, m)
@@ -153,6 +157,8 @@ def _fit(tenant: Record, sites: Sites, parameters: Floats, setting: Setting, i: 
         # A tenant that has always done without a resource cannot need it as a complement.
         absent = not ever_held and (rho <= 0 or (math.isnan(rho) and not setting.holdable[i, j]))
         cushion[j] = _ABSENT_CUSHION if absent else _CUSHION if math.isnan(rho) else _NO_CUSHION
+    # With load, the level of the reports is that of the traffic, and says nothing of the ceiling.
+    shows_fullness = tenant.sign != 0 and not tenant.has_load
     shape = Shape(
         rho,
         setting.bends[i],
@@ -161,6 +167,10 @@ def _fit(tenant: Record, sites: Sites, parameters: Floats, setting: Setting, i: 
         cushion,
         tenant.is_cost > 0,
         tenant.busy_load,
+        setting.is_general[i],
+        setting.phi[i],
+        setting.link[i],
+        fullness_at(setting.link[i], tenant.level) if shows_fullness else 0.0,
     )
     usual = tuning.roughness if math.isnan(rho) else tuning.declared_roughness
     curve = decode(parameters, shape, tuning)
