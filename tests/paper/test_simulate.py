@@ -72,6 +72,38 @@ def test_mistakes_are_found_before_the_run(tmp_path, capsys):
     assert "--sigma belongs to the paper's experiments" in capsys.readouterr().err
 
 
+def test_the_general_model_is_learned_and_a_short_horizon_is_named(tmp_path, capsys):
+    model = ["--phi", "power:0.5", "log:0.2", "saturating:0.3", "--link", "logistic:2", "--theta-sum", "6"]
+    sizes = ["--agents", "3", "--rounds", "36", "--runs", "1", "--sub-phases", "4", "--processes", "1"]
+    exact = ["--noise", "0", "--small-alpha", "0", "--policies", "static", "paper-small-alpha"]
+
+    assert main(["simulate", *model, *sizes, *exact, "--out", str(tmp_path)]) == 0
+
+    static, learned = np.diff(
+        np.reshape([float(row["mean"]) for row in table(tmp_path / "curves.csv")], (2, 36))
+    )
+    assert static[-1] > 0.01 and learned[12:].max() < 1e-6
+    said = capsys.readouterr().err
+    assert "The FD loss is left out" in said and "horizon of 36 rounds is too short" in said
+    assert (tmp_path / "paper-ce-general.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--phi", "cubic:2"], "write one of power:EXPONENT, log:SCALE, saturating:SCALE"),
+        (["--phi", "log"], "write one of"),
+        (["--phi", "power:2"], "the exponent must be a number from 0.01 to 1"),
+        (["--phi", "log:1", "--link", "identity:2"], "write one of identity, power:EXPONENT"),
+        (["--phi", "log:1", "--settings", "ces-1"], "give one of --phi and --settings"),
+        (["--link", "saturating"], "need --phi"),
+    ],
+)
+def test_a_bad_general_model_is_refused(options, said, capsys):
+    assert main(["simulate", *options]) == 2
+    assert said in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("setting", ["ces-0.75", "amdahl-0.3"])
 def test_both_solvers_give_the_same_losses(setting):
     def losses(response_rounds):

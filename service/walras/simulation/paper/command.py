@@ -2,13 +2,18 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from walras.errors import InputError
 from walras.learning.paper.settings import RANGES, PaperSettings
+from walras.market.losses import NOT_CONCAVE, is_concave
 from walras.market.proportional_response import PAPER_ROUNDS
 from walras.simulation.files import save
 from walras.simulation.options import prepare_directory, within
+from walras.simulation.paper import general_options
 from walras.simulation.paper.curves import Curve, curves_of
 from walras.simulation.paper.economies import ECONOMIES
 from walras.simulation.paper.experiment import POLICIES, Experiment, run_experiment
@@ -37,6 +42,8 @@ def configure(group: argparse._ArgumentGroup) -> None:
             metavar="NAME",
             help=f"any of {', '.join(names)} (default: all)",
         )
+
+    general_options.configure(group)
 
     def number(flag: str, low: float, high: float, default: float, meaning: str) -> None:
         kind, metavar = (int, "N") if isinstance(default, int) else (float, "X")
@@ -70,7 +77,8 @@ def configure(group: argparse._ArgumentGroup) -> None:
 
 
 def run(args: argparse.Namespace) -> list[Curve]:
-    experiment = experiment_of(args)
+    experiment = _with_what_is_computable(experiment_of(args))
+    _warn_of_horizon(experiment)
     prepare_directory(args.out)
     curves = curves_of(experiment, run_experiment(experiment, args.processes))
     print(markdown(experiment, curves))
@@ -85,10 +93,11 @@ def experiment_of(args: argparse.Namespace) -> Experiment:
     by_response = args.solver == "proportional-response"
     if args.response_rounds != PAPER_ROUNDS and not by_response:
         raise InputError("--response-rounds needs --solver proportional-response")
+    general = general_options.economy_of(args)
     rounds = args.rounds or Experiment.rounds
     schedule = {"horizon": rounds} if args.delta is None else {"delta": args.delta}
     return Experiment(
-        settings=tuple(dict.fromkeys(args.settings)),
+        settings=(general.name,) if general else tuple(dict.fromkeys(args.settings)),
         policies=tuple(dict.fromkeys(args.policies)),
         runs=args.runs or Experiment.runs,
         rounds=rounds,
@@ -98,4 +107,21 @@ def experiment_of(args: argparse.Namespace) -> Experiment:
         small_alpha=args.small_alpha,
         response_rounds=args.response_rounds if by_response else None,
         fd_samples=args.fd_samples,
+        general=general,
     )
+
+
+def _with_what_is_computable(experiment: Experiment) -> Experiment:
+    if not (experiment.general and experiment.fd_samples):
+        return experiment
+    if is_concave(experiment.general.true_market(np.random.default_rng(0)).utilities):
+        return experiment
+    print(f"The FD loss is left out: {NOT_CONCAVE}.", file=sys.stderr)
+    return replace(experiment, fd_samples=0)
+
+
+def _warn_of_horizon(experiment: Experiment) -> None:
+    if any(policy.startswith("paper") for policy in experiment.policies):
+        for economy in map(experiment.economy, experiment.settings):
+            for warning in experiment.paper.horizon_warnings(economy.agents, economy.resources):
+                print(f"Warning: in {economy.name}, {warning}.", file=sys.stderr)

@@ -1,5 +1,6 @@
-"""The paper's six settings. It gives their sizes and shapes; the rest is our choice."""
+"""The paper's six settings, whose sizes and shapes it gives, and its general model. The rest is ours."""
 
+import textwrap
 import zlib
 from dataclasses import dataclass, replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.epoch import Pool, Tenants
+from walras.market.general import features
 from walras.market.types import Market
 from walras.market.utilities import Family, Utilities
 
@@ -49,12 +51,40 @@ class Economy:
         return replace(tenants, f=np.full((self.agents, self.resources), self.shape))
 
     def true_market(self, rng: np.random.Generator) -> Market:
-        """Theta is uniform in (0.1, 1), then scaled to sum 1, so that utilities lie in [0, 1]."""
-        theta: Floats = rng.uniform(0.1, 1, (self.agents, self.resources))
-        theta /= theta.sum(axis=1, keepdims=True)
-        told = self.tenants(declared=True)
-        utilities = Utilities.declared(told.family, theta, told.rho, told.f)
+        theta, told = self._theta(rng), self.tenants(declared=True)
+        utilities = Utilities.declared(told.family, theta, told.rho, told.f, general=(told.phi, told.link))
         return Market(utilities, np.full_like(theta, 1 / self.agents), told.minimum, told.limit)
+
+    def _theta(self, rng: np.random.Generator) -> Floats:
+        """Uniform in (0.1, 1), then scaled to sum 1, so that utilities lie in [0, 1]."""
+        theta: Floats = rng.uniform(0.1, 1, (self.agents, self.resources))
+        return theta / theta.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class GeneralEconomy(Economy):
+    """Its `shape` is what theta . phi comes to with the whole pool."""
+
+    phi: tuple[tuple[float, float], ...]
+    link: tuple[float, float, float]
+    words: str  # the curves and the link, as they were asked for
+
+    @property
+    def name(self) -> str:
+        return "general"
+
+    @property
+    def title(self) -> str:
+        return textwrap.fill(self.words, 60)
+
+    def tenants(self, declared: bool) -> Tenants:
+        tenants = super().tenants(declared=False)
+        if declared:
+            tenants.family[:], tenants.phi[:], tenants.link[:] = Family.GENERAL, self.phi, self.link
+        return tenants
+
+    def _theta(self, rng: np.random.Generator) -> Floats:
+        return self.shape * super()._theta(rng) / features(np.array(self.phi), np.ones(self.resources), 1.0)
 
 
 ECONOMIES = {

@@ -14,7 +14,7 @@ from walras.market.losses import ce_loss, fd_loss
 from walras.market.proportional_response import proportional_response
 from walras.market.solver import solve
 from walras.market.types import Market
-from walras.simulation.paper.economies import ECONOMIES, Economy
+from walras.simulation.paper.economies import ECONOMIES, Economy, GeneralEconomy
 from walras.simulation.parallel import run_all
 from walras.simulation.run import run_epochs
 
@@ -34,6 +34,10 @@ class Experiment:
     small_alpha: float = 0.01  # for `paper-small-alpha`: it brings alpha down to the order of sigma
     response_rounds: int | None = None  # when given, the paper policies solve by proportional response
     fd_samples: int = 200  # rounds of each run; 0 leaves the FD loss out
+    general: GeneralEconomy | None = None  # the setting named "general"
+
+    def economy(self, setting: str) -> Economy:
+        return self.general if self.general and setting == self.general.name else ECONOMIES[setting]
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ def run_experiment(experiment: Experiment, workers: int | None = None) -> dict[T
 
 def run_trial(experiment: Experiment, trial: Trial) -> Outcome:
     """All policies meet the same agents and the same noise in the same run."""
-    economy = ECONOMIES[trial.setting]
+    economy = experiment.economy(trial.setting)
     rng = economy.generator(experiment.seed, trial.run)
     truth = economy.true_market(rng)
     play_rng, sample_rng = rng.spawn(2)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from walras.simulation.paper.curves import Curve
-from walras.simulation.paper.economies import ECONOMIES
 from walras.simulation.paper.experiment import Experiment
 from walras.simulation.plotting import COLORS, figure_at
 
@@ -29,7 +28,7 @@ POLICY_COLORS = {
 def draw_figures(directory: Path, experiment: Experiment, curves: Sequence[Curve]) -> list[Path]:
     figures: dict[Path, list[Curve]] = defaultdict(list)
     for curve in curves:
-        family = ECONOMIES[curve.setting].family.name.lower()
+        family = experiment.economy(curve.setting).family.name.lower()
         figures[directory / f"paper-{curve.loss}-{family}.png"].append(curve)
     for path, members in figures.items():
         _draw_figure(path, experiment, members)
@@ -39,14 +38,14 @@ def draw_figures(directory: Path, experiment: Experiment, curves: Sequence[Curve
 def _draw_figure(path: Path, experiment: Experiment, curves: Sequence[Curve]) -> None:
     """A column per setting: linear axes as in the paper, and below them logarithmic ones, to show growth."""
     settings = list(dict.fromkeys(curve.setting for curve in curves))
-    economy, loss = ECONOMIES[settings[0]], f"cumulative {curves[0].loss.upper()} loss"
+    economy, loss = experiment.economy(settings[0]), f"cumulative {curves[0].loss.upper()} loss"
     with figure_at(path, max(4.2 * len(settings), 7), 7.4) as figure:
         grid = figure.subplots(2, len(settings), squeeze=False, sharey="row")
         for setting, (linear, logarithmic) in zip(settings, grid.T, strict=True):
             for curve in (curve for curve in curves if curve.setting == setting):
                 _draw_curve(linear, curve, _label(experiment, curve.policy))
                 _draw_curve(logarithmic, curve, "none" if curve.exponent is None else f"{curve.exponent:.2f}")
-            linear.set(title=ECONOMIES[setting].title, xlim=(0, experiment.rounds))
+            linear.set(title=experiment.economy(setting).title, xlim=(0, experiment.rounds))
             logarithmic.set(xscale="log", yscale="log", xlabel="rounds", xlim=(1, experiment.rounds))
             for axis in (logarithmic.xaxis, logarithmic.yaxis):
                 axis.set_major_formatter("{x:,g}")
