@@ -9,19 +9,21 @@ from walras.learning.safe.model import curve, forecast, noise, regression, sites
 from walras.learning.safe.model.account import book
 from walras.learning.safe.model.running_figures import LEDGER
 from walras.learning.safe.tuning import TUNING
+from walras.market.general import Link
 
 
 def new_tenant():
     return np.zeros(1, LEDGER).view(np.recarray)[0]
 
 
-def curve_of(parameters, rho=np.nan):
-    shape = curve.Shape(rho, np.zeros(2), np.array([2.0, 5.0]), np.full(2, 0.5), np.full(2, 1e-9), False, 0.3)
-    return curve.decode(parameters, shape, TUNING)
+def curve_of(parameters, rho=np.nan, link=None):
+    named = rho, np.zeros(2), np.array([2.0, 5.0]), np.full(2, 0.5), np.full(2, 1e-9), False, 0.3
+    general = link is not None, np.array([[0.5, 0], [0, 3.0]]), np.array(link or (0, 0, 0), float), 0.4
+    return curve.decode(parameters, curve.Shape(*named, *general), TUNING)
 
 
-def scores_at(parameters, points, rho=np.nan):
-    found = curve.features_at(curve_of(parameters, rho), points, TUNING)
+def scores_at(parameters, points, rho=np.nan, link=None):
+    found = curve.features_at(curve_of(parameters, rho, link), points, TUNING)
     return found.prior_mean + found.gradient @ parameters, found.gradient
 
 
@@ -44,6 +46,14 @@ def test_a_flood_costs_a_bounded_time():
     assert (
         observations_of(reports, np.zeros(1, bool)).epoch.tolist() == list(range(count))[-MAX_OBSERVATIONS:]
     )
+
+
+@pytest.mark.parametrize("link", [(Link.POWER, 2, 0), (Link.LOGISTIC, 3, 1), (Link.SATURATING, 0, 1)])
+def test_the_general_familys_gradient_is_its_finite_difference(link):
+    parameters, point = np.random.default_rng(0).normal(0, 0.7, curve.SHARED + 4), np.array([[1, 8, np.nan]])
+    score, gradient = scores_at(parameters, point, 1.0, link)
+    nudged = [scores_at(parameters + nudge, point, 1.0, link)[0] for nudge in 1e-7 * np.eye(len(parameters))]
+    assert gradient[0] == pytest.approx((np.ravel(nudged) - score) / 1e-7, abs=1e-5)
 
 
 @pytest.mark.parametrize("rho", [np.nan, 0.5, -3.0])
