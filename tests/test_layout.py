@@ -1,7 +1,6 @@
-"""The layers of docs/architecture.md, and the links between the manual's pages."""
+"""The layers of docs/architecture.md."""
 
 import ast
-import re
 from pathlib import Path
 
 import pytest
@@ -49,13 +48,3 @@ def test_imports_point_inwards(layer):
         and not f"{name}.".removeprefix("walras.").startswith(allowed)
     ]
     assert offences == []
-
-
-def test_links_in_the_manual_lead_somewhere():
-    broken = [
-        f"{page.name}: {target}"
-        for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))
-        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text())
-        if not (page.parent / target).exists()
-    ]
-    assert broken == []

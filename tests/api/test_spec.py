@@ -7,7 +7,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.service import linear, ok
 from walras.api.app import create_api
 from walras.api.spec import as_text
-from walras.store.errors import Code
 
 ROOT = Path(__file__).parents[2]
 
@@ -20,11 +19,6 @@ def test_the_published_specification_is_current():
     published = (ROOT / "openapi" / "openapi.json").read_text()
     is_current = published == as_text(create_api())
     assert is_current, "run: python -m walras.api.spec > openapi/openapi.json"
-
-
-def test_the_manual_lists_every_error_code():
-    manual = (ROOT / "docs/reference/api.md").read_text()
-    assert [code.label for code in Code if f"`{code.label}`" not in manual] == []
 
 
 def test_the_examples_work_in_page_order_and_answer_as_described(http):

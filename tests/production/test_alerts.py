@@ -57,7 +57,7 @@ def test_the_metrics_pass_promtools_lint_and_are_all_in_the_manual(scrape):
     lint = subprocess.run(["promtool", "check", "metrics"], input=scrape, capture_output=True, text=True)
     assert lint.returncode == 0, lint.stdout + lint.stderr
     served = {name for name in re.findall(r"# TYPE (walras_\w+)", scrape) if not name.endswith("_created")}
-    assert served == set(re.findall(r"`(walras_\w+)`", MANUAL.read_text()))
+    assert served == set(re.findall(r"`(walras_\w+)`", (ROOT / "docs/reference/metrics.md").read_text()))
 
 
 def test_alerts_name_only_findings_that_exist():

@@ -12,7 +12,7 @@ from tests.support.workload import create_pool, ok, play
 
 def commands(heading):
     """The section's two blocks: one backs up, the other restores."""
-    section = (ROOT / "docs/how-to/back-up.md").read_text().split(f"### {heading}\n")[1].split("\n##")[0]
+    section = (ROOT / "docs/how-to/back-up.md").read_text().split(f"## {heading}\n")[1].split("\n##")[0]
     return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
 
 

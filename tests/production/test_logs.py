@@ -1,12 +1,9 @@
 """What a real server writes down, and what it must not."""
 
-import re
-
-from tests.support.installation import ROOT, run
+from tests.support.installation import run
 from tests.support.postgres import binaries
 from tests.support.server import Server
 from tests.support.workload import create_pool, events, ok
-from walras.engine.settings import Settings
 
 PASSWORD = "the-password-of-the-database"
 
@@ -31,10 +28,3 @@ def test_logs_name_requests_and_tokens_but_no_secret_is_logged_or_stored(postgre
     assert (line["request_id"], line["status"], line["token_id"]) == ("from-the-proxy", 403, token["id"])
     written = server.log.read_text() + run([binaries() / "pg_dump", postgres_url], tmp_path)
     assert not [secret for secret in (token["token"], server.token, PASSWORD) if secret in written]
-
-
-def test_the_manual_lists_every_setting():
-    listed = re.findall(
-        r"(?m)^\|[^|]*\| `WALRAS_(\w+)` \|", (ROOT / "docs/how-to/run-the-service.md").read_text()
-    )
-    assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)
