@@ -67,7 +67,7 @@ class Server:
 
     def wait_until_ready(self):
         try:
-            wait_for(self._ready, "the server to be ready", seconds=120)
+            wait_for(self._ready, "the server to be ready", seconds=300)  # a first start compiles
         except TimeoutError:
             self.kill()
             raise
