@@ -55,7 +55,7 @@ def test_millibytes_never_reach_an_export(server, path):
     assert answer.status_code == 422 and "400M" in answer.json()["detail"]
 
 
-def test_plain_names_need_no_settings_but_slurm_needs_whole_cores(server, path):
+def test_plain_names_need_no_settings_and_slurm_gets_whole_cores(server, path):
     prepare(
         server,
         path,
@@ -66,9 +66,8 @@ def test_plain_names_need_no_settings_but_slurm_needs_whole_cores(server, path):
     hard = [each["spec"]["hard"] for each in yaml.safe_load_all(answer.text)]
     assert sorted(each["requests.nvidia.com/gpu"] for each in hard) == ["0", "0", "1"]
     assert sum(parse_quantity(each["requests.cpu"]) for each in hard) == 10
-    refusal = server.http.get(f"{path}/exports/slurm")
-    assert (refusal.status_code, refusal.json()["code"]) == (409, "cannot_export")
-    assert "give it a whole `step`" in refusal.json()["detail"]
+    script = server.http.get(f"{path}/exports/slurm").text
+    assert sorted(map(int, re.findall(r"\bcpu=(\d+),", script))) == [3, 3, 4]
 
 
 def test_a_name_used_again_has_no_quota_until_its_epoch(server, path):
