@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "epoch": {"market", "learning"},
     "insight": NUMERIC | {"formats"},
     "formats": set(),
-    "store": NUMERIC | {"insight", "sqlalchemy"},
+    "store": NUMERIC | {"insight", "formats", "sqlalchemy"},
     "engine": NUMERIC | {"insight", "formats", "store", "sqlalchemy.Connection"},
     "api": NUMERIC
     | {"insight", "formats", "store", "engine", "schedulers.exports", "sqlalchemy.Connection"}

@@ -12,32 +12,52 @@ from walras.store.schema import metadata
 POOL = "/v1/pools/{pool}"
 TENANT = POOL + "/tenants/{tenant}"
 OWN_READS = {f"{TENANT}/{what}" for what in ("allocation", "estimate", "explanation")}
+DEPARTMENT = POOL + "/departments/{department}"
+ABOVE = {"department", "parent department"}
+DEPARTMENTS = ABOVE | {"sibling department"}
+FILTERED_READS = {POOL, *(f"{POOL}/{what}" for what in ("tenants", "departments", "epochs/{number}"))}
 BODIES = {
     "feedback": {"tenant": "a", "value": 1},
     "demands": {"demands": {}},
     "usage": {"usage": {}},
+    "available": {"available": {}},
+    "tenants": {"tenants": []},
+    "{department}": {"parent": "science"},
+    "{tenant}": {"department": "lab"},
     "enforcement": {"scheduler": "slurm", "state": "enforced"},
 }
 
 
 def allowed(method, path):
     everyone = {"reader", "scheduler", "other reader", "other scheduler", "tenant", "neighbour", "namesake"}
+    everyone |= DEPARTMENTS | {"other department"}
     if path in ("/healthz", "/readyz"):
         return everyone | {"nobody", "stranger"}
     if path == "/v1/whoami":
         return everyone
-    if path in ("/v1/pools", "/metrics"):
+    if path == "/v1/pools":
+        return everyone - {"tenant", "neighbour", "namesake"}
+    if path == "/metrics":
         return {"reader", "scheduler", "other reader", "other scheduler"}
     if path in (f"{POOL}/feedback", f"{TENANT}/demand"):
         return {"scheduler", "tenant"}
     if method == "get" and path.startswith(POOL):
         is_own = path in OWN_READS or path.startswith(f"{TENANT}/history/")
-        return {"reader", "scheduler"} | ({"tenant"} if is_own else set())
-    return {"scheduler"} if path in (f"{POOL}/demands", f"{POOL}/usage", f"{POOL}/enforcement") else set()
+        inside = ABOVE if path.startswith((TENANT, DEPARTMENT)) else set()
+        filtered = DEPARTMENTS if path in FILTERED_READS else set()
+        return {"reader", "scheduler"} | ({"tenant"} if is_own else set()) | inside | filtered
+    if path == TENANT:
+        return ABOVE
+    if path in (f"{POOL}/tenants", f"{POOL}/apply"):  # with nothing in them
+        return DEPARTMENTS
+    sent_by_sync = [f"{POOL}/{what}" for what in ("demands", "usage", "available", "enforcement")]
+    return {"scheduler"} if path in sent_by_sync else set()
 
 
 def test_every_route_with_every_role(http, new_pool):
-    pool, elsewhere = new_pool(), new_pool()
+    tenants = {"a": {"department": "lab"}, "b": {"department": "shop"}}
+    departments = {"science": {}, "lab": {"parent": "science"}, "shop": {"parent": "science"}}
+    pool, elsewhere = (new_pool(tenants, departments=departments) for _ in range(2))
     ok(pool.patch("", {"risk": 0.1}))
     pool.epoch()
     tokens = {
@@ -50,17 +70,25 @@ def test_every_route_with_every_role(http, new_pool):
         "tenant": pool.token("tenant", "a")["token"],
         "neighbour": pool.token("tenant", "b")["token"],
         "namesake": elsewhere.token("tenant", "a")["token"],
+        "department": pool.token("department", "lab")["token"],
+        "parent department": pool.token("department", "science")["token"],
+        "sibling department": pool.token("department", "shop")["token"],
+        "other department": elsewhere.token("department", "lab")["token"],
     }
     admin = pool.token("admin")["token"]
     routes = [
         (method, path) for path, item in ok(http.get("/openapi.json"))["paths"].items() for method in item
     ]
     for method, path in sorted(routes, key=lambda route: route[0] == "delete"):
-        url = path.format(pool=pool.name, tenant="a", number=1, id="none", target="kubernetes")
+        url = path.format(
+            pool=pool.name, tenant="a", department="lab", number=1, id="none", target="kubernetes"
+        )
         body = BODIES.get(path.rpartition("/")[2], {})
         for role, token in (tokens | {"admin": admin}).items():
             if method == "delete" and role == "admin":
                 url = url.replace(pool.name, "missing")
+            elif (method, path) == ("delete", TENANT):
+                assert pool.put("/tenants/a", tenants["a"]).is_success
             status = http.request(method, url, json=body, headers=bearer(token)).status_code
             if role == "admin":
                 assert status not in (401, 403, 500), (method, path)

@@ -66,6 +66,10 @@ def refused(response, status, code, *words):
         assert word in response.json()["detail"]
 
 
+def named(configs):
+    return [{"name": name} | config for name, config in configs.items()]
+
+
 def linear(**theta):
     return {"utility": {"family": "linear", "theta": theta}}
 
@@ -77,14 +81,14 @@ class PoolClient:
         self.http, self.name, self.path = http, name, f"/v1/pools/{name}"
 
     @classmethod
-    def create(cls, http, tenants=("a", "b"), resources=RESOURCES, name=None, **fields):
-        """`tenants` are names, or configurations by name."""
+    def create(cls, http, tenants=("a", "b"), resources=RESOURCES, name=None, departments=None, **fields):
+        """`tenants` are names, or configurations by name, as `departments` are."""
         pool = cls(http, name or f"p{uuid.uuid4().hex[:12]}")
         configs = tenants if isinstance(tenants, dict) else {name: {} for name in tenants}
         change = {
             "pool": {"resources": resources, "epoch_seconds": None, "seed": 1} | fields,
-            "tenants": [{"name": name} | config for name, config in configs.items()],
-        }
+            "tenants": named(configs),
+        } | ({"departments": named(departments)} if departments else {})
         ok(pool.post("/apply", change))
         return pool
 
@@ -115,8 +119,9 @@ class PoolClient:
     def observations(self, tenant):
         return ok(self.get(f"/tenants/{tenant}/estimate"))["observations"]
 
-    def token(self, role, tenant=None):
-        scope = {} if role == "admin" else {"pool": self.name, "tenant": tenant}
+    def token(self, role, name=None):
+        """`name` is the tenant's or the department's."""
+        scope = {} if role == "admin" else {"pool": self.name} | ({role: name} if name else {})
         return ok(self.http.post("/v1/tokens", json={"role": role} | scope), 201)
 
 

@@ -21,6 +21,7 @@ from walras.api.routes import (
     audit,
     dashboard,
     demand,
+    departments,
     epochs,
     equilibrium,
     estimates,
@@ -42,6 +43,7 @@ from walras.store.errors import Code, Refusal
 # Within a group, /docs shows the routes in this order.
 ROUTERS = [
     pools.router,
+    departments.router,
     tenants.router,
     apply.router,
     epochs.router,

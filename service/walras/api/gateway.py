@@ -26,7 +26,7 @@ _FEEDBACK = re.compile(f"/v1/pools/(?P<pool>{NAME})/feedback")
 _ALLOCATION = re.compile(f"/v1/pools/(?P<pool>{NAME})/tenants/(?P<tenant>{NAME})/allocation")
 _REQUEST_ID = re.compile(rb"[-A-Za-z0-9_.:]{1,64}")
 # Jobs, schedulers and probes repeat these all day: they are logged when they fail, or at level debug.
-_ROUTINE = {"post_feedback", "put_demand", "put_demands", "put_usage", "put_enforcement"}
+_ROUTINE = {"post_feedback", "put_demand", "put_demands", "put_usage", "put_available", "put_enforcement"}
 
 
 class Gateway:

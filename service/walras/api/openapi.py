@@ -26,7 +26,7 @@ the last section removes it. The [dashboard](./) shows what they do.
 base unit: cores, bytes, devices. **Errors** are `application/problem+json` with a permanent `code`.
 """
 _GROUPS = {
-    Group.OPERATORS: "Set up pools and tenants, and run epochs.",
+    Group.OPERATORS: "Set up pools, departments and tenants, and run epochs.",
     Group.SCHEDULERS: "Read what to enforce, and say what tenants can use.",
     Group.JOBS: "Read a tenant's allocation, and report how well it did with it.",
     Group.INSIGHT: "See what was learned, why tenants got what they got, and what a market would do.",
@@ -73,7 +73,7 @@ def _complete(operation: Json, method: str) -> None:
         operation["security"] = [{"token": []}]
         codes += [Code.UNAUTHENTICATED, Code.INVALID_INPUT, Code.DATABASE_UNAVAILABLE]
         codes += [] if access is Access.ANY_TOKEN else [Code.FORBIDDEN]
-    if "tenant" in access.roles:
+    if {"tenant", "department"} & set(access.roles):
         codes.append(Code.RATE_LIMITED)
     if method in ("put", "patch", "post"):
         codes += [Code.TOO_LARGE, Code.STORAGE_FULL]

@@ -14,10 +14,12 @@ MEDIA_TYPE = "application/merge-patch+json"
 _DEEPEST = 8  # no configuration is nested so deep, so validation refuses whatever is
 
 
-def patched(schema: type[Schema], config: Json, patch: Json, stop: str) -> Schema:
+def patched(schema: type[Schema], config: Json, patch: Json, stop: str | None = None) -> Schema:
     """Removing the field `stop`, a pause or a pin, ends it even if it is held."""
     try:
-        return schema.model_validate({stop: False} | _merged(without_hold(config), patch, _DEEPEST))
+        return schema.model_validate(
+            ({stop: False} if stop else {}) | _merged(without_hold(config), patch, _DEEPEST)
+        )
     except ValidationError as error:
         raise refused_body(error) from None
 

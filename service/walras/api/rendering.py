@@ -8,10 +8,12 @@ import orjson
 from starlette.responses import Response
 
 from walras.arrays import Floats
+from walras.engine.department_plans import DepartmentPlan
 from walras.engine.holds import without_hold
 from walras.engine.plans import Plan
 from walras.epoch.carry import former_rows
 from walras.formats.times import timestamp
+from walras.store.departments import DepartmentRow
 from walras.store.epochs import Allocations, EpochRow
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, realigned
@@ -34,14 +36,19 @@ def plain(amount: float) -> float:
 
 
 def pool_json(pool: PoolRow) -> Json:
-    return {"name": pool.name, **without_hold(pool.config), "latest_epoch": pool.latest_epoch or None}
+    document = {"name": pool.name, **without_hold(pool.config), "latest_epoch": pool.latest_epoch or None}
+    return document | ({"available": pool.available} if pool.available else {})
+
+
+def department_json(department: DepartmentRow) -> Json:
+    return {"name": department.name, **department.config}
 
 
 def tenant_json(tenant: TenantRow) -> Json:
     return {"name": tenant.name, **without_hold(tenant.config), "demand": tenant.demand}
 
 
-def outcome_json(plan: Plan) -> dict[str, int]:
+def outcome_json(plan: Plan | DepartmentPlan) -> dict[str, int]:
     created, updated = len(plan.created), len(plan.updated)
     return {"created": created, "updated": updated, "unchanged": len(plan.sent) - created - updated}
 
@@ -54,8 +61,17 @@ def epoch_json(epoch: EpochRow, rows: list[Json], next_cursor: str | None = None
             field: epoch.summary[field]
             for field in ("status", "warnings", "prices", "movement", "certificate")
         },
+        **({"departments": [_totals_json(each) for each in epoch.departments]} if epoch.departments else {}),
         "allocations": rows,
         "next_cursor": next_cursor,
+    }
+
+
+def _totals_json(totals: Json) -> Json:
+    return {
+        field: {name: plain(amount) for name, amount in value.items()} if isinstance(value, dict) else value
+        for field, value in totals.items()
+        if field != "id"
     }
 
 
@@ -82,6 +98,14 @@ def rows_json(allocations: Allocations) -> list[Json]:
             )
             for place, value in zip(known.tolist(), values, strict=True):
                 rows[place][name] = value
+    for row, department in zip(rows, records["department"].tolist(), strict=True):
+        if department:
+            row["department"] = department.decode()
+    if records["reserved"].any():
+        known = np.flatnonzero(records["reserved"].any(axis=1))
+        reserved = by_resource(allocations.resources, records["reserved"][known])
+        for place, amounts in zip(known.tolist(), reserved, strict=True):
+            rows[place]["reserved"] = amounts
     return rows
 
 

@@ -79,6 +79,7 @@ Caller = Annotated[TokenRow, Depends(_caller)]
 TheMeter = Annotated[Meter, Depends(_meter)]
 TheActor = Annotated[Actor, Depends(_actor)]
 PoolName = Annotated[str, in_path("The pool's name, a DNS label.", "example")]
+DepartmentName = Annotated[str, in_path("The department's name, a DNS label.", "science")]
 TenantName = Annotated[str, in_path("The tenant's name, a DNS label.", "vision")]
 
 

@@ -61,6 +61,22 @@ class Client:
         """Erase a pool with its tenants, its epochs and all that was learned."""
         self._transport.send("DELETE", pool_path(pool), patience=LARGE_POOL_PATIENCE)
 
+    def departments(self, pool: str) -> list[Json]:
+        """Every department's `name` and configuration."""
+        return self._listing(pool_path(pool, "departments"), "departments")
+
+    def put_department(self, pool: str, department: str, configuration: Mapping[str, Any]) -> Json:
+        """Create a department or replace its configuration."""
+        return self._call("PUT", pool_path(pool, "departments", department), configuration)
+
+    def patch_department(self, pool: str, department: str, patch: Mapping[str, Any]) -> Json:
+        """Change the fields that `patch` names; None gives a field its default."""
+        return self._call("PATCH", pool_path(pool, "departments", department), patch)
+
+    def delete_department(self, pool: str, department: str) -> None:
+        """Delete a department that has nothing in it, and end its tokens."""
+        self._transport.send("DELETE", pool_path(pool, "departments", department))
+
     def tenants(self, pool: str) -> list[Json]:
         """Every tenant's `name`, configuration and `demand`."""
         return self._listing(pool_path(pool, "tenants"), "tenants")

@@ -44,6 +44,8 @@ class Allocation(TypedDict):
     usage: NotRequired[dict[str, float | None]]
     preference: NotRequired[dict[str, float | None]]
     proposed: NotRequired[dict[str, float]]
+    department: NotRequired[str]
+    reserved: NotRequired[dict[str, float]]
     epoch: NotRequired[int]
 
 
@@ -58,3 +60,4 @@ class Epoch(TypedDict):
     movement: dict[str, float]
     allocations: list[Allocation]
     certificate: dict[str, float] | None
+    departments: NotRequired[list[Json]]

@@ -4,7 +4,8 @@ from sqlalchemy import Connection
 
 from walras.engine.cache import Cache
 from walras.engine.lookups import Lookups
-from walras.engine.pool_arrays import Model, Models
+from walras.engine.models import Models
+from walras.engine.pool_arrays import Model
 from walras.store.database import Database
 from walras.store.pools import PoolRow
 from walras.store.retention import Retention, purge_pool

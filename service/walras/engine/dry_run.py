@@ -28,7 +28,7 @@ def dry_run(
     with store.read() as connection:
         pool = get_pool(connection, name)
         model = (
-            _changed_model(connection, pool, build(connection, pool))
+            _changed_model(store, connection, pool, build(connection, pool))
             if build
             else store.model(connection, pool)
         )
@@ -42,8 +42,8 @@ def dry_run(
     return compute(inputs), before
 
 
-def _changed_model(connection: Connection, pool: PoolRow, scenario: Scenario) -> Model:
-    plan = plan_change(connection, pool, scenario.change)
+def _changed_model(store: Store, connection: Connection, pool: PoolRow, scenario: Scenario) -> Model:
+    plan = plan_change(store, connection, pool, scenario.change)
     rows = {row.name: row for row in (*list_tenants(connection, pool), *plan.trimmed, *plan.sent)}
     for row in plan.deleted:
         del rows[row.name]
@@ -52,4 +52,4 @@ def _changed_model(connection: Connection, pool: PoolRow, scenario: Scenario) ->
             raise no_such_tenant(pool, name)
         check_demand(plan.after.config["resources"], name, demand)
         rows[name] = rows[name]._replace(demand=demand)
-    return model_of(plan.after, rows.values())
+    return model_of(plan.after, rows.values(), plan.departments.after)

@@ -1,16 +1,23 @@
-"""The transactions that change a pool or its tenants."""
+"""The transactions that change a pool, its departments or its tenants."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from sqlalchemy import Connection
 
 from walras.engine.holds import apart_from_stop, without_hold
 from walras.engine.plans import Change, Plan, plan_change
-from walras.engine.rules import check_demand
+from walras.engine.rules import check_available, check_demand
+from walras.engine.scope import check_change, scope_of
 from walras.engine.service import Service
 from walras.store import erasure
 from walras.store.audit import Actor, record
+from walras.store.departments import (
+    DepartmentRow,
+    delete_departments,
+    insert_departments,
+    rewrite_departments,
+)
 from walras.store.errors import Refusal
 from walras.store.pools import (
     PoolRow,
@@ -33,6 +40,7 @@ from walras.store.tenants import (
     no_such_tenant,
     rewrite_tenants,
 )
+from walras.store.tokens import TokenRow
 from walras.store.undo import replace_undo
 
 # The audit trail holds the configurations of a change up to this many tenants, and only names beyond.
@@ -50,8 +58,12 @@ def edit(
     actor: Actor,
     check: Check,
     dry_run: bool = False,
+    caller: TokenRow | None = None,
 ) -> Plan:
-    """`check` may refuse. It sees the locked pool as it was, as does a `change` that is a function."""
+    """`check` may refuse. It sees the locked pool as it was, as does a `change` that is a function.
+
+    A route that is open to a department's token must give the `caller`.
+    """
     with service.store.read() if dry_run else service.store.write() as connection:
         pool = find_pool(connection, name, lock=not dry_run)
         if pool is None and (callable(change) or change.pool is None):
@@ -59,11 +71,14 @@ def edit(
         if pool is None:
             pool = unborn_pool(name) if dry_run else lock_or_create_pool(connection, name)
         check(connection, pool)
-        plan = plan_change(connection, pool, change(connection, pool) if callable(change) else change)
+        wanted = change(connection, pool) if callable(change) else change
+        if caller and (scope := scope_of(connection, pool, caller)):
+            check_change(service.store, connection, pool, scope, wanted)
+        plan = plan_change(service.store, connection, pool, wanted)
         if dry_run or plan.after.version == pool.version:
             return plan
         _commit(connection, plan, actor)
-    if plan.deleted:
+    if plan.deleted or plan.departments.deleted:
         service.tokens.forget()
     if 0 < len(plan.deleted) <= _ERASED_AT_ONCE:
         with suppress(Refusal):  # the tenants are deleted all the same, and housekeeping erases the rest
@@ -101,8 +116,18 @@ def set_demands(connection: Connection, pool: PoolRow, demands: Mapping[str, dic
         update_pool(connection, pool, revision=revision)
 
 
+def set_available(connection: Connection, pool: PoolRow, available: dict[str, float]) -> None:
+    """The pool must be locked."""
+    check_available(pool.config["resources"], available)
+    if available != (pool.available or {}):
+        update_pool(connection, pool, available=available or None, revision=advanced(pool.revision))
+
+
 def _commit(connection: Connection, plan: Plan, actor: Actor) -> None:
     write_configuration(connection, plan.before, plan.after)
+    delete_departments(connection, plan.after, (row.id for row in plan.departments.deleted))
+    insert_departments(connection, plan.departments.created)
+    rewrite_departments(connection, plan.departments.updated)
     delete_tenants(connection, plan.after, (row.id for row in plan.deleted))
     erasure.schedule(connection, plan.after, [row.id for row in plan.deleted])
     insert_tenants(connection, plan.created)
@@ -118,17 +143,22 @@ def _only_stops_or_starts(plan: Plan) -> bool:
         (plan.before, plan.after),
         *zip(plan.replaced, plan.updated, strict=True),
     ]
-    return not (plan.created or plan.deleted) and all(
+    return not (plan.created or plan.deleted or plan.departments.changes) and all(
         apart_from_stop(old.config) == apart_from_stop(new.config) for old, new in pairs
     )
 
 
 def _reversal(plan: Plan) -> Json:
-    return {
+    change: Json = {
         "pool": without_hold(plan.before.config) if plan.changes_pool else None,
         "tenants": [{"name": row.name} | without_hold(row.config) for row in (*plan.replaced, *plan.deleted)],
         "delete": [row.name for row in plan.created],
     }
+    if former := (*plan.departments.replaced, *plan.departments.deleted):
+        change["departments"] = [{"name": row.name} | row.config for row in former]
+    if plan.departments.created:
+        change["delete_departments"] = [row.name for row in plan.departments.created]
+    return change
 
 
 def _audit(connection: Connection, plan: Plan, actor: Actor) -> None:
@@ -136,9 +166,14 @@ def _audit(connection: Connection, plan: Plan, actor: Actor) -> None:
     if plan.changes_pool:
         action = "pool.create" if plan.is_new else "pool.update"
         record(connection, actor, action, name, {"configuration": without_hold(plan.after.config)})
-    for verb, rows in (("create", plan.created), ("update", plan.updated), ("delete", plan.deleted)):
-        detail: Json = {"tenants": sorted(row.name for row in rows)}
-        if len(rows) <= _AUDITED_IN_FULL:
-            detail["configurations"] = {row.name: without_hold(row.config) for row in rows}
-        if rows:
-            record(connection, actor, f"tenant.{verb}", name, detail)
+    for kind, part in (("department", plan.departments), ("tenant", plan)):
+        for verb, rows in (("create", part.created), ("update", part.updated), ("delete", part.deleted)):
+            if rows:
+                record(connection, actor, f"{kind}.{verb}", name, _detail(f"{kind}s", rows))
+
+
+def _detail(key: str, rows: Sequence[TenantRow | DepartmentRow]) -> Json:
+    detail: Json = {key: sorted(row.name for row in rows)}
+    if len(rows) <= _AUDITED_IN_FULL:
+        detail["configurations"] = {row.name: without_hold(row.config) for row in rows}
+    return detail

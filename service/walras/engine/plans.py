@@ -1,19 +1,26 @@
 """Every change of configuration takes one path: it is planned against the locked pool, then committed."""
 
 import secrets
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from sqlalchemy import Connection
 
-from walras.engine import rules
+from walras.engine import promises, rules
+from walras.engine.cached_store import Store
+from walras.engine.department_plans import DepartmentPlan, check_members, plan_departments
 from walras.engine.holds import with_stop
-from walras.engine.pool_arrays import tenants_of
+from walras.engine.pool_arrays import model_of, tenants_of
 from walras.learning.paper.model import require_learnable
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow, advanced, no_such_pool
 from walras.store.schema import Json
 from walras.store.tenants import TenantRow, find_tenants, list_tenants, no_such_tenant
+
+# The fields of a tenant that bear on what is promised to anyone.
+_CLAIMS = ("weight", "endowment", "minimum", "reserved", "grants", "department")
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,9 @@ class Change:
     delete: Sequence[str] = ()
     hold: bool = False  # the pause or the pins that it makes: see `holds`
     compare: bool = False  # the plan is to list the tenants that it leaves alone
+    departments: Mapping[str, Json] = field(default_factory=dict)
+    delete_departments: Sequence[str] = ()
+    as_configured: Sequence[str] = ()  # resources whose `capacity` is to count, and not what is available
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,7 @@ class Plan:
     deleted: Sequence[TenantRow] = ()
     trimmed: Sequence[TenantRow] = ()  # their demand named a resource that leaves the pool
     bystanders: Sequence[TenantRow] | None = None  # if the change asked to compare
+    departments: DepartmentPlan = field(default_factory=DepartmentPlan)
 
     @property
     def is_new(self) -> bool:
@@ -46,13 +57,19 @@ class Plan:
         return self.before.config != self.after.config
 
 
-def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
+def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Change) -> Plan:
     """Validate the change as a whole, and write nothing."""
     config = _pool_config(pool, change)
-    resources = config["resources"]
+    version, revision = advanced(pool.version), advanced(pool.revision)
+    followed = config["resources"].keys() - set(change.as_configured)
+    available = {name: amount for name, amount in (pool.available or {}).items() if name in followed}
+    after = pool._replace(config=config, version=version, revision=revision, available=available or None)
+    resources = after.resources_now
+    departments = plan_departments(connection, pool, after, change.departments, change.delete_departments)
+    former = find_tenants(connection, pool, [*change.tenants, *change.delete])
     for name, tenant in change.tenants.items():
         rules.check_written_tenant(resources, name, tenant)
-    former = find_tenants(connection, pool, [*change.tenants, *change.delete])
+        rules.check_reserved(resources, name, tenant, former[name].config if name in former else {})
     for name in change.delete:
         if name not in former:
             raise no_such_tenant(pool, name)
@@ -61,7 +78,6 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
         name: with_stop(tenant, former[name].config if name in former else {}, "pinned", change.hold)
         for name, tenant in change.tenants.items()
     }
-    version, revision = advanced(pool.version), advanced(pool.revision)
     deleted = [former[name] for name in change.delete]
     created = [
         TenantRow(pool.id, id, name, configs[name], {}, version, revision)
@@ -73,13 +89,10 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
         if configs.get(name, row.config) != row.config
     ]
     touched = {row.name for row in updated + deleted}
+    check_members(connection, pool, departments, created + updated, touched)
     trimmed = _check_bystanders(connection, pool, resources, touched, revision)
     bystanders = _others(connection, pool, touched) if change.compare else None
 
-    replaced = [former[row.name] for row in updated]
-    gone = [row.config for row in replaced + deleted]
-    promised = rules.promises(pool.promised, gone, [row.config for row in created + updated])
-    rules.check_promises(resources, pool.promised, promised)
     count = pool.tenant_count + len(created) - len(deleted)
     if count > rules.MAX_TENANTS:
         raise Refusal(Code.POOL_FULL, f"tenants: a pool has at most {rules.MAX_TENANTS:,}, not {count:,}")
@@ -87,11 +100,48 @@ def plan_change(connection: Connection, pool: PoolRow, change: Change) -> Plan:
     sent = [rows[name] for name in change.tenants]
     if config["learner"] == "paper":
         _check_learnable(connection, pool, change, sent, config)
-    if config == pool.config and not (created or updated or deleted):
-        return Plan(pool, pool, sent, bystanders=bystanders)
-    after = pool._replace(config=config, version=version, revision=revision, promised=promised)
-    after = after._replace(tenant_count=count, last_tenant_id=pool.last_tenant_id + len(created))
-    return Plan(pool, after, sent, created, updated, replaced, deleted, trimmed, bystanders)
+    is_same_pool = (config, after.available) == (pool.config, pool.available)
+    if is_same_pool and not (created or updated or deleted or departments.changes):
+        return Plan(pool, pool, sent, bystanders=bystanders, departments=departments)
+
+    replaced = [former[row.name] for row in updated]
+    gone, come = [row.config for row in replaced + deleted], [row.config for row in created + updated]
+    after = after._replace(
+        tenant_count=count,
+        last_tenant_id=pool.last_tenant_id + len(created),
+        promised=promises.totals(pool.promised, gone, come),
+        department_count=len(departments.after),
+        varying_count=pool.varying_count + sum(map(rules.varies, come)) - sum(map(rules.varies, gone)),
+    )
+    plan = Plan(pool, after, sent, created, updated, replaced, deleted, trimmed, bystanders, departments)
+    _check_promises(store, connection, plan)
+    return plan
+
+
+def _check_promises(store: Store, connection: Connection, plan: Plan) -> None:
+    """A flat pool of fixed amounts needs only its running totals. Any other needs its model."""
+    pool, after, departments = plan.before, plan.after, plan.departments
+    written = [*plan.created, *plan.updated]
+    if not any(each.department_count or each.varying_count for each in (pool, after)):
+        reserved = any("reserved" in row.config for row in written)
+        promises.check_totals(after.resources_now, pool.promised, after.promised, reserved)
+        return
+    pairs = zip(plan.replaced, plan.updated, strict=True)
+    claims_more = any(old.config.get(name) != new.config.get(name) for old, new in pairs for name in _CLAIMS)
+    if not (claims_more or plan.created or departments.created or departments.updated):
+        return
+    model = None if plan.is_new else store.model(connection, pool)
+    if model and model.suits(after):
+        before = (
+            model.merged(model_of(after, [], departments.before), np.ones(pool.tenant_count, bool))
+            if after.config_now != pool.config_now
+            else model
+        )
+    else:
+        before = model_of(after, list_tenants(connection, pool), departments.before)
+    kept = ~np.isin(before.tenants.ids, [row.id for row in (*plan.updated, *plan.deleted)])
+    later = before.merged(model_of(after, written, departments.after), kept)
+    promises.check_promises(before, later, time.time())
 
 
 def _pool_config(pool: PoolRow, change: Change) -> Json:
@@ -118,11 +168,8 @@ def _check_bystanders(
         return []
     bystanders = _others(connection, pool, touched)
     for row in bystanders:
-        try:
+        with rules.left_alone("tenant"):
             rules.check_tenant(resources, row.name, row.config)
-        except Refusal as refusal:
-            detail = f"resources: change this tenant first, or after this change {refusal.detail}"
-            raise Refusal(Code.RESOURCE_IN_USE, detail) from None
     known = rules.with_groups(resources).keys()
     stale = [row for row in bystanders if not row.demand.keys() <= known]
     return [_trimmed(row, resources, revision) for row in stale]

@@ -1,32 +1,29 @@
-"""A pool's configuration as the arrays that an epoch takes. Only rows that changed are parsed again."""
+"""A pool's configuration as the arrays that an epoch takes."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection
 
-from walras.arrays import Ints
-from walras.engine.cache import Cache
+from walras.arrays import Floats, Ints, Mask
+from walras.engine.grants import Grants, grants_of
 from walras.engine.rules import groups_of
 from walras.epoch import Pool, Tenants
-from walras.epoch.types import DEFAULT_RISK
+from walras.epoch.carry import former_rows
+from walras.epoch.types import DEFAULT_RISK, Departments
+from walras.formats.shares import resolved
 from walras.learning.paper.settings import PaperSettings
+from walras.market.general import curve_of, link_of
 from walras.market.utilities import Family
+from walras.store.departments import DepartmentRow
 from walras.store.pools import PoolRow
 from walras.store.schema import Json
-from walras.store.tenants import (
-    CHECKSUM_MODULUS,
-    TenantRow,
-    no_such_tenant,
-    revision_checksum,
-    tenant_ids,
-    tenants_changed_since,
-)
+from walras.store.tenants import TenantRow, no_such_tenant
 
+SCHEDULER_NAMES = ("kubernetes_namespace", "kueue_queue", "slurm_account")
 _SETTINGS = (
     "seed",
     "learner",
@@ -42,10 +39,15 @@ _ARRAYS = [field.name for field in fields(Tenants) if field.name != "names"]
 
 @dataclass(frozen=True)
 class Model:
+    """Shares have become amounts. Grants are in the endowments only after `at`."""
+
     row: PoolRow
     pool: Pool
     tenants: Tenants
     revisions: Ints  # (n,), of the rows that `tenants` was made from
+    departments: Sequence[DepartmentRow]  # sorted by name
+    grants: Grants
+    aliases: Mapping[int, set[str]]  # by tenant id: what it is called in schedulers, where that is set
 
     def position(self, tenant: str) -> int:
         """The tenant's row in `tenants`; a 404 if there is none."""
@@ -55,34 +57,69 @@ class Model:
             raise no_such_tenant(self.row, tenant)
         return position
 
+    def at(self, moment: float) -> "Model":
+        """With the grants that are active then added to the endowments."""
+        grants = self.grants.take(self.grants.active(moment))
+        if not len(grants.end):
+            return self
+        endowment = self.tenants.endowment.copy()
+        np.add.at(endowment, former_rows(self.tenants.ids, grants.tenant_ids), grants.endowment)
+        return replace(self, tenants=replace(self.tenants, endowment=endowment))
 
-class Models:
-    def __init__(self, capacity: int) -> None:
-        self._cache: Cache[Model] = Cache(capacity)
-
-    def load(self, connection: Connection, row: PoolRow) -> Model:
-        """`row` must come from the same snapshot."""
-        known = self._cache.get(row.id)
-        if known is not None and known.row.revision == row.revision:
-            return replace(known, row=row)
-        refreshed = (
-            _refreshed(connection, row, known) if known and _layout(known.row) == _layout(row) else None
+    def suits(self, row: PoolRow) -> bool:
+        """Whether an unchanged tenant has the same arrays in that version of the pool."""
+        return _layout(self.row) == _layout(row) and (
+            not self.row.varying_count or self.row.resources_now == row.resources_now
         )
-        model = refreshed or model_of(row, tenants_changed_since(connection, row, 0))
-        self._cache.put(row.id, model, 4096 + row.tenant_count * (160 + 56 * len(row.resources)))
-        return model
 
-    def forget(self, pool_id: int) -> None:
-        self._cache.drop(pool_id)
+    def merged(self, changed: "Model", kept: Mask) -> "Model":
+        """`changed`, which this must suit, with the `kept` tenants of this model added."""
+        places = {row.name: place for place, row in enumerate(changed.departments)}
+        moved = np.array([*(places.get(row.name, -1) for row in self.departments), -1])
+        old, new = replace(self.tenants, department=moved[self.tenants.department]), changed.tenants
+        rows = np.flatnonzero(kept)
+        names = np.array(old.names, object)[rows]
+        before = np.searchsorted(names, np.array(new.names, object))
+        order = np.insert(rows, before, len(kept) + np.arange(len(before)))
+
+        def both(earlier: NDArray[Any], later: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([earlier, later]).take(order, axis=0)
+
+        arrays: dict[str, Any] = {name: both(getattr(old, name), getattr(new, name)) for name in _ARRAYS}
+        gone = old.ids[~kept]
+        aliases = dict(self.aliases)
+        for id in gone.tolist():
+            aliases.pop(id, None)
+        return replace(
+            changed,
+            tenants=Tenants(names=tuple(np.insert(names, before, new.names).tolist()), **arrays),
+            revisions=both(self.revisions, changed.revisions),
+            grants=self.grants.take(~np.isin(self.grants.tenant_ids, gone)).joined(changed.grants),
+            aliases=aliases | dict(changed.aliases),
+        )
 
 
-def model_of(pool: PoolRow, rows: Iterable[TenantRow]) -> Model:
-    rows = sorted(rows, key=lambda row: row.name)
-    revisions = np.array([row.revision for row in rows], np.int64)
-    return Model(pool, pool_of(pool.config), tenants_of(rows, pool.config), revisions)
+def model_of(pool: PoolRow, rows: Iterable[TenantRow], departments: Sequence[DepartmentRow]) -> Model:
+    rows, config = sorted(rows, key=lambda row: row.name), pool.config_now
+    configs = {row.name: row.config for row in departments}
+    return Model(
+        pool,
+        pool_of(config, configs),
+        tenants_of(rows, config, tuple(configs)),
+        np.array([row.revision for row in rows], np.int64),
+        departments,
+        grants_of(rows, config["resources"]),
+        {
+            row.id: {row.config[field] for field in SCHEDULER_NAMES if field in row.config}
+            for row in rows
+            if not row.config.keys().isdisjoint(SCHEDULER_NAMES)
+        },
+    )
 
 
-def pool_of(config: Json) -> Pool:
+def pool_of(config: Json, departments: Mapping[str, Json]) -> Pool:
+    """`departments` has their configurations, sorted by name."""
+
     def column(field: str) -> NDArray[np.float64]:
         return np.array([resource[field] or 0 for resource in config["resources"].values()], float)
 
@@ -96,17 +133,17 @@ def pool_of(config: Json) -> Pool:
         column("step"),
         paper=PaperSettings(**config["paper"]),
         groups=tuple(tuple(columns[name] for name in members) for members in groups),
+        departments=_departments_of(departments, config["resources"]) if departments else None,
         **settings,
     )
 
 
-def tenants_of(rows: Sequence[TenantRow], pool: Json) -> Tenants:
+def tenants_of(rows: Sequence[TenantRow], pool: Json, departments: Sequence[str] = ()) -> Tenants:
     """`pool` is the pool's configuration."""
     resources = tuple(pool["resources"])
-    groups = {name: g for g, name in enumerate(groups_of(pool["resources"]))}
+    columns, places = _Columns(pool["resources"]), {name: place for place, name in enumerate(departments)}
     rows = sorted(rows, key=lambda row: row.name)
-    tenants = Tenants.default(tuple(row.name for row in rows), len(resources), len(groups))
-    columns = {name: j for j, name in enumerate(resources)}
+    tenants = Tenants.default(tuple(row.name for row in rows), len(resources), len(columns.of_group))
     for i, row in enumerate(rows):
         config, utility = row.config, row.config["utility"]
         tenants.ids[i] = row.id
@@ -116,45 +153,65 @@ def tenants_of(rows: Sequence[TenantRow], pool: Json) -> Tenants:
         tenants.risk[i] = config.get("risk", pool.get("risk", DEFAULT_RISK))
         tenants.family[i] = Family[utility["family"].upper()]
         tenants.rho[i] = utility.get("rho", 1)
+        if "link" in utility:
+            tenants.link[i] = link_of(utility["link"])
+        for resource, curve in utility.get("phi", {}).items():
+            if resource in columns.of_resource:
+                tenants.phi[i, columns.of_resource[resource]] = curve_of(curve)
         f = utility.get("f", {})
-        for table, amounts in (
-            (tenants.endowment, config["endowment"]),
-            (tenants.minimum, config["minimum"]),
-            (tenants.theta, utility.get("theta", {})),
-            (tenants.f, f if isinstance(f, dict) else dict.fromkeys(resources, f)),
-        ):
-            for resource, amount in amounts.items():
-                table[i, columns[resource]] = amount
-        for table, of_groups, caps in (
-            (tenants.limit, tenants.group_limit, config["limit"]),
-            (tenants.demand, tenants.group_demand, row.demand),
-        ):
-            for name, amount in caps.items():
-                if name in groups:
-                    of_groups[i, groups[name]] = amount
-                else:
-                    table[i, columns[name]] = amount
+        columns.fill(tenants.theta, i, utility.get("theta"))
+        columns.fill(tenants.f, i, f if isinstance(f, dict) else dict.fromkeys(resources, f))
+        columns.fill_terms(tenants, i, config)
+        columns.fill(tenants.reserved, i, config.get("reserved"))
+        columns.fill(tenants.demand, i, row.demand, tenants.group_demand)
+        if "department" in config:
+            tenants.department[i] = places.get(config["department"], -1)
     return tenants
+
+
+def _departments_of(configs: Mapping[str, Json], resources: Json) -> Departments:
+    columns, places = _Columns(resources), {name: place for place, name in enumerate(configs)}
+    shape = len(configs), len(resources)
+    departments = Departments(
+        names=tuple(configs),
+        parent=np.array([places.get(config.get("parent", ""), -1) for config in configs.values()]),
+        weight=np.array([config["weight"] for config in configs.values()], float),
+        endowment=np.zeros(shape),
+        minimum=np.zeros(shape),
+        limit=np.full(shape, np.inf),
+        group_limit=np.full((len(configs), len(columns.of_group)), np.inf),
+    )
+    for i, config in enumerate(configs.values()):
+        columns.fill_terms(departments, i, config)
+    return departments
+
+
+class _Columns:
+    """Writes amounts by name into tables by column."""
+
+    def __init__(self, resources: Json) -> None:
+        self._resources = resources
+        self.of_resource = {name: j for j, name in enumerate(resources)}
+        self.of_group = {name: g for g, name in enumerate(groups_of(resources))}
+
+    def fill_terms(self, tables: Tenants | Departments, i: int, config: Json) -> None:
+        self.fill(tables.endowment, i, config["endowment"], whole=False)
+        self.fill(tables.minimum, i, config["minimum"])
+        self.fill(tables.limit, i, config["limit"], tables.group_limit)
+
+    def fill(
+        self, table: Floats, i: int, amounts: Json | None, of_groups: Floats | None = None, whole: bool = True
+    ) -> None:
+        """Passes over unknown names: a change compares what was with what will be, in its own resources."""
+        if not amounts:
+            return
+        for name, amount in resolved(amounts, self._resources, whole).items():
+            if name in self.of_resource:
+                table[i, self.of_resource[name]] = amount
+            elif of_groups is not None and name in self.of_group:
+                of_groups[i, self.of_group[name]] = amount
 
 
 def _layout(row: PoolRow) -> object:
     """What every tenant's arrays depend on."""
     return row.resources, list(groups_of(row.config["resources"])), row.config.get("risk")
-
-
-def _refreshed(connection: Connection, row: PoolRow, known: Model) -> Model | None:
-    """None if `known` is no earlier state of this database, as after a restore."""
-    changed = model_of(row, tenants_changed_since(connection, row, known.row.revision))
-    old, new = known.tenants, changed.tenants
-    kept = ~np.isin(old.ids, new.ids)
-    if kept.sum() + len(new.names) != row.tenant_count:
-        kept &= np.isin(old.ids, list(tenant_ids(connection, row).values()))
-    names = [name for name, keep in zip(old.names, kept.tolist(), strict=True) if keep] + list(new.names)
-    order = np.array(sorted(range(len(names)), key=names.__getitem__), np.int64)
-    revisions = np.concatenate([known.revisions[kept], changed.revisions])[order]
-    if (revisions % CHECKSUM_MODULUS).sum() != revision_checksum(connection, row):
-        return None
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(old, name)[kept], getattr(new, name)])[order] for name in _ARRAYS
-    }
-    return Model(row, changed.pool, Tenants(names=tuple(sorted(names)), **arrays), revisions)

@@ -1,4 +1,4 @@
-"""Token buckets for the requests of tenants."""
+"""Token buckets for the requests of tenants and departments."""
 
 import asyncio
 import math
@@ -74,7 +74,7 @@ class Meter:
         seconds = math.ceil(wait + max(min(at_most, rate.burst) - cost, 0) / rate.per_second)
         self.delay = REFUSAL_DELAY if now < bucket.retry_at else 0.0
         bucket.retry_at = now + seconds
-        detail = f"a tenant token may send {rate.per_second:,} {rate.of} a second, and {rate.burst:,} at once"
+        detail = f"this token may send {rate.per_second:,} {rate.of} a second, and {rate.burst:,} at once"
         raise Refusal(Code.RATE_LIMITED, detail, {"Retry-After": str(seconds)})
 
     def raise_to_size(self, size: int, largest: int) -> None:

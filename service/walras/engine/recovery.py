@@ -35,10 +35,14 @@ def is_checkpoint_due(store: Store, stored: StoredState, ids: Ints) -> bool:
 
 
 def inputs_of(model: Model) -> StepInputs:
+    """The endowments hold the grants of that moment, so a replay does not depend on the clock."""
     arrays = {
         each.name: getattr(model.tenants, each.name) for each in fields(Tenants) if each.name != "names"
     }
-    return StepInputs({"pool": model.row.config, "names": model.tenants.names}, arrays)
+    settings = {"pool": model.row.config_now, "names": model.tenants.names}
+    if model.departments:
+        settings["departments"] = {row.name: row.config for row in model.departments}
+    return StepInputs(settings, arrays)
 
 
 def recover(store: Store, pool: PoolRow, stored: StoredState) -> None:
@@ -54,7 +58,7 @@ def recover(store: Store, pool: PoolRow, stored: StoredState) -> None:
             if read_stamp(connection, pool) != stored.stamp:
                 return
             logged = read_step(connection, pool, number)
-            settings = pool_of(logged.inputs.settings["pool"])
+            settings = pool_of(logged.inputs.settings["pool"], logged.inputs.settings.get("departments", {}))
             records = reports_learned_by(connection, pool, number, settings.resources)
         blank = Tenants.default(
             tuple(logged.inputs.settings["names"]), len(settings.resources), len(settings.groups)

@@ -1,14 +1,14 @@
 """What must hold between a pool's resources and its tenants. `resources` is the pool's field of that name."""
 
 import math
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 
-import numpy as np
-
+from walras.engine.grants import moment_of
 from walras.formats.quantity import format_quantity, parse_quantity
-from walras.market.entitlements import shortfall
-from walras.market.rounding import round_down
+from walras.formats.shares import is_share, resolved
 from walras.store.errors import Code, Refusal, invalid
 from walras.store.schema import Json
 
@@ -16,6 +16,7 @@ MAX_TENANTS = 100_000
 MAX_RESOURCES = 64
 MAX_BATCH = 10_000
 MEMORY = "memory"
+AMOUNT_FIELDS = ("endowment", "minimum", "limit", "reserved")
 MOST_USED = 100  # times the capacity: a past measurement may come from a larger cluster
 _MOST_STEPS = 2**53  # past this, floating point cannot tell neighbouring multiples apart
 
@@ -42,16 +43,57 @@ def check_resources(resources: Json) -> None:
 def check_tenant(resources: Json, name: str, config: Json) -> None:
     """What every tenant must satisfy, at all times."""
     tenant = f"tenant {name!r}"
-    for field in ("endowment", "minimum"):
-        check_known(resources, f"{tenant}: {field}", config[field])
-    for field in ("theta", "f"):
+    check_amounts(resources, tenant, config)
+    for field in ("theta", "f", "phi"):
         if isinstance(per_resource := config["utility"].get(field), dict):
             check_known(resources, f"{tenant}: utility.{field}", per_resource)
-    for resource, amount in config["endowment"].items():
-        check_bytes(f"{tenant}: endowment.{resource}", resource, amount)
-    _check_caps(resources, f"{tenant}: limit", config["limit"])
-    for resource, amount in config["minimum"].items():
-        _check_multiple(f"{tenant}: minimum.{resource}", resource, amount, resources[resource]["step"])
+    for resource, curve in config["utility"].get("phi", {}).items():
+        check_bytes(f"{tenant}: utility.phi.{resource}.scale", resource, curve.get("scale", 0))
+    for position, grant in enumerate(config.get("grants", ())):
+        if moment_of(grant["until"]) > time.time():
+            _check_endowment(resources, f"{tenant}: grants[{position}].endowment", grant["endowment"])
+
+
+def check_amounts(resources: Json, owner: str, config: Json) -> None:
+    """Of a tenant or a department. A share always fits, since it is rounded to the step as it is used."""
+    _check_endowment(resources, f"{owner}: endowment", config["endowment"])
+    _check_caps(resources, f"{owner}: limit", config["limit"])
+    for field in ("minimum", "reserved"):
+        if amounts := config.get(field):
+            check_known(resources, f"{owner}: {field}", amounts)
+            for name, amount in _numbers(amounts):
+                _check_multiple(f"{owner}: {field}.{name}", name, amount, resources[name]["step"])
+
+
+def check_reserved(resources: Json, name: str, config: Json, former: Json) -> None:
+    """Only as either is written: with shares, a change of capacity can put it above the limit."""
+    if "reserved" not in config or all(config[field] == former.get(field) for field in ("reserved", "limit")):
+        return
+    reserved, groups = resolved(config["reserved"], resources), groups_of(resources)
+    for capped, limit in resolved(config["limit"], resources).items():
+        total = sum(parse_quantity(reserved.get(member, 0)) for member in groups.get(capped, [capped]))
+        if total > parse_quantity(limit):
+            raise invalid(
+                f"tenant {name!r}: reserved",
+                f"{shown(capped, total)} of {capped} is above its limit of {shown(capped, limit)}",
+            )
+
+
+def varies(config: Json) -> bool:
+    """Whether a tenant's amounts depend on the capacity or the time."""
+    return "grants" in config or any(
+        is_share(amount) for field in AMOUNT_FIELDS for amount in config.get(field, {}).values()
+    )
+
+
+@contextmanager
+def left_alone(kind: str) -> Iterator[None]:
+    """For checks of a tenant or a department that a change of the resources does not mention."""
+    try:
+        yield
+    except Refusal as refusal:
+        detail = f"resources: change this {kind} first, or after this change {refusal.detail}"
+        raise Refusal(Code.RESOURCE_IN_USE, detail) from None
 
 
 def check_written_tenant(resources: Json, name: str, config: Json) -> None:
@@ -64,8 +106,16 @@ def check_written_tenant(resources: Json, name: str, config: Json) -> None:
                 raise invalid(f"tenant {name!r}: utility.f", f"lacks {resource!r}; give one f per resource")
 
 
-def check_demand(resources: Json, name: str, demand: Mapping[str, float]) -> None:
+def check_demand(resources: Json, name: str, demand: dict[str, float]) -> None:
     _check_caps(resources, f"tenant {name!r}: demand", demand)
+
+
+def check_available(resources: Json, available: Mapping[str, float]) -> None:
+    check_known(resources, "available", available)
+    for name, amount in available.items():
+        check_bytes(f"available.{name}", name, amount)
+        if (step := resources[name]["step"]) and amount / step > _MOST_STEPS:
+            raise invalid(f"available.{name}", "it holds more than 2^53 steps; is it in the pool's unit?")
 
 
 def check_held(resources: Json, field: str, amounts: Mapping[str, float]) -> None:
@@ -76,8 +126,8 @@ def check_held(resources: Json, field: str, amounts: Mapping[str, float]) -> Non
         if 0 < (capacity := resources[name]["capacity"]) * MOST_USED < amount:
             raise invalid(
                 f"{field}.{name}",
-                f"{_shown(name, amount)} is over {MOST_USED} times the pool's capacity of "
-                f"{_shown(name, capacity)}; is it in the pool's unit?",
+                f"{shown(name, amount)} is over {MOST_USED} times the pool's capacity of "
+                f"{shown(name, capacity)}; is it in the pool's unit?",
             )
 
 
@@ -98,10 +148,20 @@ def with_groups(resources: Json) -> Json:
     }
 
 
-def _check_caps(resources: Json, field: str, caps: Mapping[str, float]) -> None:
+def _numbers(amounts: Json) -> list[tuple[str, float]]:
+    return [(name, amount) for name, amount in amounts.items() if not is_share(amount)]
+
+
+def _check_endowment(resources: Json, field: str, amounts: Json) -> None:
+    check_known(resources, field, amounts)
+    for name, amount in _numbers(amounts):
+        check_bytes(f"{field}.{name}", name, amount)
+
+
+def _check_caps(resources: Json, field: str, caps: Json) -> None:
     known = resources if caps.keys() <= resources.keys() else with_groups(resources)
     check_known(known, field, caps)
-    for name, amount in caps.items():
+    for name, amount in _numbers(caps):
         _check_whole_step(f"{field}.{name}", name, amount, known[name]["step"])
 
 
@@ -120,39 +180,10 @@ def check_bytes(field: str, resource: str, amount: float) -> None:
         raise invalid(field, f"{format_quantity(amount)} is less than a byte{_hint(resource, amount)}")
 
 
-def promises(before: Mapping[str, str], removed: Iterable[Json], added: Iterable[Json]) -> dict[str, str]:
-    """The sum of max(minimum, endowment) by resource, once these configurations have gone and come."""
-    totals = {resource: Fraction(total) for resource, total in before.items()}
-    for sign, configs in ((-1, removed), (1, added)):
-        for config in configs:
-            minimum, endowment = config["minimum"], config["endowment"]
-            for resource in minimum.keys() | endowment.keys():
-                promise = parse_quantity(max(minimum.get(resource, 0), endowment.get(resource, 0)))
-                totals[resource] = totals.get(resource, 0) + sign * promise
-    return {resource: str(total) for resource, total in totals.items() if total}
-
-
-def check_promises(resources: Json, before: Mapping[str, str], after: Mapping[str, str]) -> None:
-    """A shortfall may stay or shrink, since capacity can drop; tenants may not cause one or add to it."""
-    for name, total in after.items():
-        promised = Fraction(total)
-        if promised <= Fraction(before.get(name, 0)):
-            continue
-        resource = resources[name]
-        capacity = round_down(np.array([resource["capacity"]], float), np.array([resource["step"] or 0.0]))
-        if shortfall(capacity, np.array([[float(promised)]]), np.zeros((1, 1))).any():
-            there = parse_quantity(float(capacity[0]))
-            raise Refusal(
-                Code.SHORTFALL,
-                f"{name}: minimums and endowments would come to {_shown(name, promised)} of a capacity of "
-                f"{_shown(name, there)}, a shortfall of {_shown(name, promised - there)}",
-            )
-
-
 def _check_whole_step(field: str, resource: str, amount: float, step: float | None) -> None:
     check_bytes(field, resource, amount)
     if step and 0 < amount < step:
-        cause = f"{_shown(resource, amount)} is less than one step of {_shown(resource, step)}"
+        cause = f"{shown(resource, amount)} is less than one step of {shown(resource, step)}"
         raise invalid(field, cause + (_hint(resource, amount) or "; write 0, or at least one step"))
 
 
@@ -163,8 +194,8 @@ def _check_multiple(field: str, resource: str, amount: float, step: float | None
         below = math.floor(amount / step) * parse_quantity(step)
         raise invalid(
             field,
-            f"{_shown(resource, amount)} is not a multiple of the step {_shown(resource, step)}; "
-            f"write {_shown(resource, below)} or {_shown(resource, below + parse_quantity(step))}",
+            f"{shown(resource, amount)} is not a multiple of the step {shown(resource, step)}; "
+            f"write {shown(resource, below)} or {shown(resource, below + parse_quantity(step))}",
         )
 
 
@@ -176,5 +207,5 @@ def _hint(resource: str, amount: float) -> str:
     return f": memory is in bytes. Did you mean '{amount:g}Gi' or '{amount:g}Mi'?"
 
 
-def _shown(resource: str, amount: float | Fraction) -> str:
+def shown(resource: str, amount: float | Fraction) -> str:
     return format_quantity(amount, binary=resource == MEMORY)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from walras.arrays import Ints
 from walras.engine.cached_store import Store
+from walras.engine.department_totals import department_totals
 from walras.engine.pool_arrays import Model
 from walras.engine.recovery import inputs_of, is_checkpoint_due, recover
 from walras.engine.samples import with_usage
@@ -40,6 +41,7 @@ class Inputs:
     stored: StoredState
     pending: reports.Pending
     history: Reports | None
+    moment: float  # whose grants `model` has
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Computed:
     allocations: Allocations
     state: State
     counts: Ints  # (n,), of the reports that it learned
+    departments: list[Json] | None
 
 
 class _Rows(NamedTuple):
@@ -62,6 +65,8 @@ class _Rows(NamedTuple):
 
 def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
     """`model` may be one that is not stored, for a dry run."""
+    moment = time.time()
+    model = model.at(moment)
     pool, tenants = model.row, model.tenants
     stored = store.state(connection, pool)
     pending = reports.read_pending(connection, pool)
@@ -71,7 +76,7 @@ def read_inputs(store: Store, connection: Connection, model: Model) -> Inputs:
     history = None
     if len(refitted):
         history = reports.as_reports(filing.read_reports(connection, pool, refitted), tenants)
-    return Inputs(model, stored, pending, history)
+    return Inputs(model, stored, pending, history, moment)
 
 
 def compute(inputs: Inputs) -> Computed:
@@ -88,6 +93,7 @@ def compute(inputs: Inputs) -> Computed:
         epochs.allocations_of(pool, tenants, epoch),
         state,
         counts,
+        department_totals(inputs.model, epoch),
     )
 
 
@@ -129,7 +135,7 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
                 rows = rows._replace(filed=filing.rows_of(kept, pool.resources))
             if now.revision != pool.revision:
                 result.summary["warnings"].append(_OVERTAKEN)
-            epoch = EpochRow(result.epoch.number, time.time(), result.summary)
+            epoch = EpochRow(result.epoch.number, _time_of(inputs), result.summary, result.departments)
             _write(connection, now, epoch, key, inputs.pending, rows)
             prune(connection, now, epoch.number, store.retention)
             if tick:
@@ -138,6 +144,12 @@ def run_epoch(store: Store, name: str, key: str | None = None, tick: Tick | None
         store.states.remember(pool, rows.state.stored)
         store.lookups.remember(pool, after, result.allocations)
         return Published(after, epoch, result.allocations)
+
+
+def _time_of(inputs: Inputs) -> float:
+    """Now, unless a grant began or ended during the computation: an epoch has the grants of its time."""
+    now, grants = time.time(), inputs.model.grants
+    return now if np.array_equal(grants.active(now), grants.active(inputs.moment)) else inputs.moment
 
 
 def _rows_of(store: Store, inputs: Inputs, result: Computed) -> _Rows:

@@ -1,6 +1,6 @@
 """Published epochs: a summary, and the tenants' rows in compressed blocks that are sorted by name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ class EpochRow(NamedTuple):
     number: int
     created_at: float
     summary: Json  # see `summary_of`
+    departments: list[Json] | None = None  # see `engine.department_totals`; only `get_epoch` reads them
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -73,6 +74,7 @@ def summary_of(pool: Pool, tenants: Tenants, epoch: Epoch, reports: int, seconds
         **{flag: int(getattr(epoch, flag).sum()) for flag in (*FLAGS, "unresponsive")},
         "reports": reports,
         "seconds": seconds,
+        **({"lending": pool.lending} if pool.lending != "market" else {}),
         **tenant_summary(epoch, tenants.learning),
     }
 
@@ -88,6 +90,9 @@ def allocations_of(pool: Pool, tenants: Tenants, epoch: Epoch) -> Allocations:
     records["demand"], records["group_demand"] = tenants.demand, np.inf
     for columns, demand in zip(pool.groups, tenants.group_demand.T, strict=True):
         records["group_demand"][:, columns] = demand[:, None]
+    records["reserved"] = epoch.reserved
+    if pool.departments is not None:
+        records["department"] = np.array([*pool.departments.names, ""], "S")[tenants.department]
     return Allocations(pool.resources, records)
 
 
@@ -103,7 +108,7 @@ def insert_epoch(
 ) -> None:
     key = {"pool_id": pool.id, "epoch": epoch.number}
     values = {"created_at": epoch.created_at, "summary": epoch.summary, "idempotency_key": idempotency_key}
-    connection.execute(_INSERT_EPOCH, key | values)
+    connection.execute(_INSERT_EPOCH, key | values | {"departments": epoch.departments})
     for batch in in_batches(blocks):
         connection.execute(_INSERT_BLOCKS, [key | block for block in batch])
 
@@ -112,6 +117,9 @@ _SUMMARIES = select(epochs.c.epoch, epochs.c.created_at, epochs.c.summary)
 _RANGE = _SUMMARIES.where(
     epochs.c.pool_id == bindparam("pool"), epochs.c.epoch.between(bindparam("first"), bindparam("last"))
 ).order_by(epochs.c.epoch)
+_WHOLE = _SUMMARIES.add_columns(epochs.c.departments).where(
+    epochs.c.pool_id == bindparam("pool"), epochs.c.epoch == bindparam("number")
+)
 
 
 def get_epoch(connection: Connection, pool: PoolRow, number: int | None = None) -> EpochRow:
@@ -120,8 +128,8 @@ def get_epoch(connection: Connection, pool: PoolRow, number: int | None = None) 
     if not 0 < number <= pool.latest_epoch:
         latest = f"its latest is {pool.latest_epoch}" if pool.latest_epoch else "none has run yet"
         raise Refusal(Code.EPOCH_NOT_FOUND, f"pool {pool.name!r} has no such epoch: {latest}")
-    if found := list_epochs(connection, pool, number, number):
-        return found[0]
+    if found := connection.execute(_WHOLE, {"pool": pool.id, "number": number}).first():
+        return EpochRow(*found)
     raise Refusal(Code.EPOCH_PRUNED, f"epoch {number} of pool {pool.name!r} was removed by retention")
 
 
@@ -188,6 +196,24 @@ def read_allocations(
         return Allocations(epoch.resources, np.zeros(0, allocation_type(len(epoch.resources))))
     start = int(np.searchsorted(rows.records["tenant"], after.encode(), side="right"))
     return rows.take(slice(start, start + limit))
+
+
+def read_allocations_of(
+    connection: Connection, pool: PoolRow, epoch: EpochRow, ids: Mapping[str, int], limit: int
+) -> Allocations:
+    """The first rows of these tenants, as far as the epoch has them. Blocks without any are not read."""
+    dtype = allocation_type(len(epoch.resources))
+    parts, count, searched = [], 0, ""
+    for name in sorted(ids):
+        if name <= searched:
+            continue
+        if count >= limit or (block := read_blocks(connection, pool, epoch.number, name, 1)) is None:
+            break
+        rows = zip(block.names, block.records["id"].tolist(), strict=True)
+        # A name that the epoch lacks can lead to a block that has been read already.
+        parts.append(block.records[[each > searched and ids.get(each) == id for each, id in rows]])
+        count, searched = count + len(parts[-1]), block.records["tenant"][-1].decode()
+    return Allocations(epoch.resources, joined(parts, dtype)[:limit])
 
 
 def tenant_history(

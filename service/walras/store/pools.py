@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, exc, insert, select, update
 
+from walras.formats.shares import resources_now
 from walras.store.database import Clock
 from walras.store.errors import Code, Refusal
 from walras.store.schema import Json, pools, tokens
@@ -27,10 +28,24 @@ class PoolRow(NamedTuple):
     leased_until: float
     period: float | None = None
     published_at: float | None = None
+    department_count: int = 0
+    varying_count: int = 0
+    available: dict[str, float] | None = None
 
     @property
     def resources(self) -> tuple[str, ...]:
         return tuple(self.config["resources"])
+
+    @property
+    def config_now(self) -> Json:
+        """With what is `available` in place of the configured capacity."""
+        if not self.available:
+            return self.config
+        return self.config | {"resources": resources_now(self.config | {"available": self.available})}
+
+    @property
+    def resources_now(self) -> Json:
+        return self.config_now["resources"]
 
     @property
     def etag(self) -> str:

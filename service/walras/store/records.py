@@ -30,6 +30,8 @@ OPTIONAL = {
     "demand": np.inf,
     "group_demand": np.inf,  # that of each resource's group
     "in_turns": False,
+    "department": b"",
+    "reserved": 0.0,
 }
 
 # A report record without its amounts, for writing records one at a time.
@@ -47,7 +49,7 @@ class Source(IntEnum):
 @cache
 def allocation_type(resources: int, optional: tuple[str, ...] = tuple(OPTIONAL)) -> np.dtype[Any]:
     each = ("<f8", (resources,))
-    kinds = {"balance": "<f8", "load": "<f8", "unresponsive": "?", "in_turns": "?"}
+    kinds = {"balance": "<f8", "load": "<f8", "unresponsive": "?", "in_turns": "?", "department": "S64"}
     return np.dtype(
         [("id", "<i8")]
         + [(name, each) for name in PER_RESOURCE]
@@ -102,8 +104,8 @@ def realigned(amounts: Floats, former: tuple[str, ...], resources: tuple[str, ..
     return np.where(columns >= 0, amounts[..., columns], 0.0)
 
 
-def _differs(column: Records, default: float) -> bool:
-    return not (np.isnan(column) if np.isnan(default) else column == default).all()
+def _differs(column: Records, default: object) -> bool:
+    return not (np.isnan(column) if default is np.nan else column == default).all()
 
 
 def _widened(stored: Records, dtype: np.dtype[Any], defaults: dict[str, Any]) -> Records:

@@ -17,6 +17,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 
 Json = dict[str, Any]
@@ -47,19 +48,34 @@ pools = Table(
     Column("id", _SERIAL, primary_key=True),
     Column("name", _NAME, unique=True),  # null once deleted, until its rows have been purged
     Column("config", JSON, nullable=False),
-    Column("version", BigInteger, nullable=False),  # rises with its own or a tenant's configuration
+    Column("version", BigInteger, nullable=False),  # rises with any configuration in it
     Column("revision", BigInteger, nullable=False),  # rises with those, and with demand
     Column("tenant_count", Integer, nullable=False),
     Column("last_tenant_id", BigInteger, nullable=False),
-    Column("promised", JSON, nullable=False),  # the sum of max(minimum, endowment), as exact fractions
+    Column("promised", JSON, nullable=False),  # see `engine.promises.totals`
     Column("latest_epoch", BigInteger, nullable=False),  # 0 before the first
     Column("due_at", Double, index=True),  # of the next timed epoch
     Column("leased_until", Double, nullable=False),  # until then, other replicas leave the timer alone
     Column("period", Double),  # its `epoch_seconds`, for the timer's queries
     Column("published_at", Double),  # tells the latest epoch from a lost one that had its number
+    Column("department_count", Integer, nullable=False, server_default="0"),
+    Column("varying_count", Integer, nullable=False, server_default="0"),  # tenants with shares or grants
+    Column("available", JSON(none_as_null=True)),  # what the scheduler has, in place of the capacity
     sqlite_autoincrement=True,
 )
 
+departments = Table(
+    "departments",
+    metadata,
+    _pool_id(),
+    Column("id", BigInteger, primary_key=True, autoincrement=False),  # random, never used again
+    Column("name", _NAME, nullable=False),
+    Column("config", JSON, nullable=False),
+    Column("version", BigInteger, nullable=False),  # the pool's, when the configuration last changed
+    UniqueConstraint("pool_id", "name"),
+)
+
+_PLACED = text("department IS NOT NULL")
 tenants = Table(
     "tenants",
     metadata,
@@ -70,8 +86,10 @@ tenants = Table(
     Column("demand", JSON, nullable=False),
     Column("version", BigInteger, nullable=False),  # the pool's, when the configuration last changed
     Column("revision", BigInteger, nullable=False),  # the pool's, when that or the demand last changed
+    Column("department", _NAME),  # as in `config`, for queries
     UniqueConstraint("pool_id", "name"),
     Index(None, "pool_id", "revision"),
+    Index(None, "pool_id", "department", "name", sqlite_where=_PLACED, postgresql_where=_PLACED),
 )
 
 epochs = Table(
@@ -82,6 +100,7 @@ epochs = Table(
     Column("created_at", Double, nullable=False),
     Column("idempotency_key", String(255)),
     Column("summary", JSON, nullable=False),
+    Column("departments", JSON(none_as_null=True)),  # their totals, which histories need not read
     UniqueConstraint("pool_id", "idempotency_key"),
 )
 
@@ -224,7 +243,11 @@ tokens = Table(
     Column("tenant_id", BigInteger),
     Column("description", Text, nullable=False),
     Column("created_at", Double, nullable=False),
+    Column("department_id", BigInteger),
     ForeignKeyConstraint(["pool_id", "tenant_id"], ["tenants.pool_id", "tenants.id"], ondelete="CASCADE"),
+    ForeignKeyConstraint(
+        ["pool_id", "department_id"], ["departments.pool_id", "departments.id"], ondelete="CASCADE"
+    ),
     Index(None, "pool_id", "tenant_id"),
 )
 

@@ -1,6 +1,6 @@
 """Read tenants, and write their rows."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from sqlalchemy import BigInteger, Connection, bindparam, delete, func, insert, literal, select, update
@@ -14,7 +14,7 @@ CHECKSUM_MODULUS = 2**31 - 1
 
 
 class TenantRow(NamedTuple):
-    """The columns of the table, in its order."""
+    """The columns of the table, in its order, up to those that repeat the configuration."""
 
     pool_id: int
     id: int
@@ -25,8 +25,15 @@ class TenantRow(NamedTuple):
     revision: int
 
     @property
+    def department(self) -> str | None:
+        return self.config.get("department")
+
+    @property
     def etag(self) -> str:
         return f'"{self.pool_id}-{self.id}-{self.version}"'
+
+
+_ROWS = select(*(tenants.c[field] for field in TenantRow._fields))
 
 
 def get_tenant(connection: Connection, pool: PoolRow, name: str) -> TenantRow:
@@ -36,7 +43,7 @@ def get_tenant(connection: Connection, pool: PoolRow, name: str) -> TenantRow:
 
 
 def find_tenants(connection: Connection, pool: PoolRow, names: Iterable[str]) -> dict[str, TenantRow]:
-    of_pool = select(tenants).where(tenants.c.pool_id == pool.id)
+    of_pool = _ROWS.where(tenants.c.pool_id == pool.id)
     return {
         row.name: TenantRow(*row)
         for batch in in_batches(names)
@@ -45,15 +52,21 @@ def find_tenants(connection: Connection, pool: PoolRow, names: Iterable[str]) ->
 
 
 def list_tenants(
-    connection: Connection, pool: PoolRow, after: str = "", limit: int | None = None
+    connection: Connection,
+    pool: PoolRow,
+    after: str = "",
+    limit: int | None = None,
+    departments: Collection[str] | None = None,
 ) -> list[TenantRow]:
-    """Sorted by name."""
-    query = select(tenants).where(tenants.c.pool_id == pool.id, tenants.c.name > after)
+    """Sorted by name. With `departments`, only the tenants that are directly in one of them."""
+    query = _ROWS.where(tenants.c.pool_id == pool.id, tenants.c.name > after)
+    if departments is not None:
+        query = query.where(tenants.c.department.in_(sorted(departments)))
     return [TenantRow(*row) for row in connection.execute(query.order_by(tenants.c.name).limit(limit))]
 
 
 def tenants_changed_since(connection: Connection, pool: PoolRow, revision: int) -> list[TenantRow]:
-    query = select(tenants).where(tenants.c.pool_id == pool.id, tenants.c.revision > revision)
+    query = _ROWS.where(tenants.c.pool_id == pool.id, tenants.c.revision > revision)
     return [TenantRow(*row) for row in connection.execute(query)]
 
 
@@ -70,6 +83,16 @@ def tenant_ids(connection: Connection, pool: PoolRow, names: Iterable[str] | Non
     return {row[0]: row[1] for query in queries for row in connection.execute(query)}
 
 
+def member_ids(
+    connection: Connection, pool: PoolRow, departments: Collection[str], after: str
+) -> dict[str, int]:
+    """Of the tenants that are directly in one of the departments, and whose names follow `after`."""
+    query = select(tenants.c.name, tenants.c.id).where(
+        tenants.c.pool_id == pool.id, tenants.c.department.in_(sorted(departments)), tenants.c.name > after
+    )
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
 def rewrite_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
     statement = update(tenants).where(
         tenants.c.pool_id == bindparam("of_pool"), tenants.c.id == bindparam("of_id")
@@ -77,7 +100,10 @@ def rewrite_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
     for batch in in_batches(rows):
         values = [
             {"of_pool": row.pool_id, "of_id": row.id}
-            | {field: getattr(row, field) for field in ("config", "demand", "version", "revision")}
+            | {
+                field: getattr(row, field)
+                for field in ("config", "demand", "version", "revision", "department")
+            }
             for row in batch
         ]
         connection.execute(statement, values)
@@ -85,7 +111,7 @@ def rewrite_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
 
 def insert_tenants(connection: Connection, rows: Iterable[TenantRow]) -> None:
     for batch in in_batches(rows):
-        connection.execute(insert(tenants), [row._asdict() for row in batch])
+        connection.execute(insert(tenants), [row._asdict() | {"department": row.department} for row in batch])
 
 
 def delete_tenants(connection: Connection, pool: PoolRow, ids: Iterable[int]) -> None:

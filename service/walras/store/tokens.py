@@ -10,26 +10,33 @@ from sqlalchemy import Connection, bindparam, delete, exc, insert, select
 
 from walras.store.audit import Actor, record
 from walras.store.database import in_batches
+from walras.store.departments import get_department
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool
-from walras.store.schema import Json, pools, tenants, tokens
+from walras.store.schema import Json, departments, pools, tenants, tokens
 from walras.store.tenants import get_tenant
 
 
 class TokenRow(NamedTuple):
     id: str
-    role: str  # admin, reader, scheduler or tenant
+    role: str  # admin, reader, scheduler, department or tenant
     pool: str | None = None
     tenant: str | None = None
     description: str = ""
     created_at: float | None = None
+    department: str | None = None
+    department_id: int | None = None
 
 
 _TOKENS = select(
-    tokens.c.id, tokens.c.role, pools.c.name, tenants.c.name, tokens.c.description, tokens.c.created_at
+    *(tokens.c.id, tokens.c.role, pools.c.name, tenants.c.name, tokens.c.description, tokens.c.created_at),
+    *(departments.c.name, tokens.c.department_id),
 ).select_from(
-    tokens.outerjoin(pools, pools.c.id == tokens.c.pool_id).outerjoin(
-        tenants, (tenants.c.pool_id == tokens.c.pool_id) & (tenants.c.id == tokens.c.tenant_id)
+    tokens.outerjoin(pools, pools.c.id == tokens.c.pool_id)
+    .outerjoin(tenants, (tenants.c.pool_id == tokens.c.pool_id) & (tenants.c.id == tokens.c.tenant_id))
+    .outerjoin(
+        departments,
+        (departments.c.pool_id == tokens.c.pool_id) & (departments.c.id == tokens.c.department_id),
     )
 )
 _BY_DIGEST = _TOKENS.add_columns(tokens.c.digest).where(tokens.c.digest.in_(bindparam("digests")))
@@ -48,6 +55,8 @@ def create_token(connection: Connection, token: TokenRow, actor: Actor) -> str:
         values["pool_id"] = pool.id
         if token.tenant is not None:
             values["tenant_id"] = get_tenant(connection, pool, token.tenant).id
+        if token.department is not None:
+            values["department_id"] = get_department(connection, pool, token.department).id
     try:
         connection.execute(
             insert(tokens), values | {"digest": digest_of(secret.encode()), "created_at": time.time()}
@@ -84,6 +93,7 @@ def first_admin_token(connection: Connection) -> TokenRow | None:
 
 
 def _audit(connection: Connection, actor: Actor, action: str, token: TokenRow) -> None:
-    record(
-        connection, actor, action, token.pool, {"token": token.id, "role": token.role, "tenant": token.tenant}
-    )
+    detail = {"token": token.id, "role": token.role, "tenant": token.tenant}
+    if token.department is not None:
+        detail["department"] = token.department
+    record(connection, actor, action, token.pool, detail)

@@ -14,7 +14,7 @@ from walras.store.schema import Json, undo
 class UndoRow(NamedTuple):
     at: float
     actor: str
-    change: Json  # `pool`, `tenants` and `delete`, as the apply route takes them
+    change: Json  # a body for the apply route
 
 
 def get_undo(connection: Connection, pool: PoolRow) -> UndoRow:

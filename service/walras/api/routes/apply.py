@@ -1,23 +1,25 @@
-"""A pool and its tenants in one transaction, and the way back."""
+"""A pool, its departments and its tenants in one transaction, and the way back."""
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import Query, Response
 
 from walras.api.conditions import Conditions
-from walras.api.rendering import answer, by_resource, outcome_json, pool_json, tenant_json
+from walras.api.rendering import answer, by_resource, department_json, outcome_json, pool_json, tenant_json
 from walras.api.routes.pools import on_pool
 from walras.api.routes.tenants import WRITE_ERRORS
-from walras.api.routing import Group, PoolName, TheActor, TheService, example, new_router, operation
+from walras.api.routing import Caller, Group, PoolName, TheActor, TheService, example, new_router, operation
 from walras.api.schemas.tenants import AppliedChange, PoolChange, Undo
 from walras.engine.editing import edit
 from walras.engine.plans import Change, Plan
-from walras.engine.pool_arrays import pool_of, tenants_of
+from walras.engine.pool_arrays import model_of
 from walras.epoch.terms import terms_of
 from walras.formats.times import timestamp
 from walras.store import undo
+from walras.store.departments import DepartmentRow
 from walras.store.errors import Code
 from walras.store.pools import PoolRow, get_pool
 from walras.store.schema import Json
@@ -28,26 +30,48 @@ router = new_router()
 
 @router.post(
     "/v1/pools/{pool}/apply",
-    summary="Change a pool and its tenants together",
+    summary="Change a pool, its departments and its tenants together",
     response_model=AppliedChange,
-    **operation(Group.OPERATORS, *WRITE_ERRORS, Code.TENANT_NOT_FOUND, Code.RESOURCE_IN_USE),
+    **operation(
+        Group.OPERATORS,
+        *WRITE_ERRORS,
+        Code.TENANT_NOT_FOUND,
+        Code.DEPARTMENT_NOT_FOUND,
+        Code.RESOURCE_IN_USE,
+        Code.DEPARTMENT_IN_USE,
+    ),
 )
 def apply_change(
     pool: PoolName,
     body: Annotated[PoolChange, example({"tenants": [{"name": "research", "weight": 2}]})],
     conditions: Conditions,
     actor: TheActor,
+    caller: Caller,
     service: TheService,
     dry_run: Annotated[bool, Query(description="Validate and answer, but change nothing.")] = False,
     entitlements: Annotated[bool, Query(description="Also say whose entitlements change, and how.")] = False,
 ) -> Response:
     """One transaction, validated as a whole: a resource can leave together with the limits that name it,
     and a minimum can move from one tenant to another. `If-Match` takes the pool's ETag.
+
+    A department's token may send `tenants` and `delete` only.
     """
     configs = {tenant.name: tenant.stored() for tenant in body.tenants}
-    change = Change(body.pool.stored() if body.pool else None, configs, body.delete, compare=entitlements)
-    plan = edit(service, pool, change, actor, on_pool(conditions), dry_run)
+    change = Change(
+        body.pool.stored() if body.pool else None,
+        configs,
+        body.delete,
+        compare=entitlements,
+        departments={department.name: department.stored() for department in body.departments},
+        delete_departments=body.delete_departments,
+    )
+    plan = edit(service, pool, change, actor, on_pool(conditions), dry_run, caller)
     result: Json = {"pool": pool_json(plan.after), "tenants": [tenant_json(row) for row in plan.sent]}
+    if body.departments or body.delete_departments:
+        result["departments"] = [department_json(row) for row in plan.departments.sent]
+        result["department_outcome"] = outcome_json(plan.departments) | {
+            "deleted": len(plan.departments.deleted)
+        }
     if plan.bystanders is not None:
         result["entitlements"] = _changed_entitlements(plan)
     headers = {} if dry_run else {"ETag": plan.after.etag}
@@ -61,10 +85,12 @@ def apply_change(
     **operation(Group.OPERATORS, Code.POOL_NOT_FOUND, Code.NOTHING_TO_UNDO),
 )
 def get_undo(pool: PoolName, service: TheService) -> Response:
-    """The request that reverses the latest change of the pool or its tenants. Send it to `.../apply`, with
-    this `ETag` as `If-Match`. A change of nothing but `paused` or `pinned` does not count.
+    """The request that reverses the latest change of the pool, its departments or its tenants. Send it to
+    `.../apply`, with this `ETag` as `If-Match`. A change of nothing but `paused` or `pinned` does not
+    count.
 
     A deleted tenant comes back as a new one: its reports, its tokens and what was learned are gone.
+    So are the tokens of a deleted department.
     """
     with service.store.read() as connection:
         row = get_pool(connection, pool)
@@ -73,19 +99,22 @@ def get_undo(pool: PoolName, service: TheService) -> Response:
 
 
 def _changed_entitlements(plan: Plan) -> Json:
-    bystanders = plan.bystanders or ()
-    before = _entitlements(plan.before, [*bystanders, *plan.replaced, *plan.deleted])
-    after = _entitlements(plan.after, [*bystanders, *plan.updated, *plan.created])
+    bystanders, departments, now = plan.bystanders or (), plan.departments, time.time()
+    earlier, later = [*bystanders, *plan.replaced, *plan.deleted], [*bystanders, *plan.updated, *plan.created]
+    before = _entitlements(plan.before, earlier, departments.before, now)
+    after = _entitlements(plan.after, later, departments.after, now)
     pairs = {name: (before.get(name), after.get(name)) for name in sorted(before.keys() | after.keys())}
     return {name: {"before": old, "after": new} for name, (old, new) in pairs.items() if not _same(old, new)}
 
 
-def _entitlements(pool: PoolRow, rows: Sequence[TenantRow]) -> dict[str, dict[str, float]]:
+def _entitlements(
+    pool: PoolRow, rows: Sequence[TenantRow], departments: Sequence[DepartmentRow], now: float
+) -> dict[str, dict[str, float]]:
     if not rows:
         return {}
-    tenants = tenants_of([row._replace(demand={}) for row in rows], pool.config)
-    table = terms_of(pool_of(pool.config), tenants).entitlement
-    return dict(zip(tenants.names, by_resource(pool.resources, table), strict=True))
+    model = model_of(pool, [row._replace(demand={}) for row in rows], departments).at(now)
+    table = terms_of(model.pool, model.tenants).entitlement
+    return dict(zip(model.tenants.names, by_resource(pool.resources, table), strict=True))
 
 
 def _same(old: dict[str, float] | None, new: dict[str, float] | None) -> bool:

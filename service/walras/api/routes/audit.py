@@ -27,7 +27,7 @@ def list_audit_entries(
     limit: Annotated[int, Query(ge=1, le=1000, description="The most entries in a page.")] = 100,
     cursor: Cursor = None,
 ) -> Response:
-    """Every change of a pool, a tenant or a token, newest first. Entries outlive what they tell of."""
+    """Every change of a pool, department, tenant or token, newest first. Entries outlive their subjects."""
     before = place_of(cursor, "[0-9]{1,18}")
     with service.store.read() as connection:
         rows = list_entries(connection, pool, int(before) if before else None, limit + 1)

@@ -10,15 +10,17 @@ from starlette.concurrency import run_in_threadpool
 from walras.api.conditions import matches
 from walras.api.paging import PAGE, Cursor, Limit, cursor_of, place_of
 from walras.api.rendering import answer, epoch_json, rows_json
-from walras.api.routing import Group, PoolName, TheService, in_path, new_router, operation
+from walras.api.routing import Caller, Group, PoolName, TheService, in_path, new_router, operation
 from walras.api.schemas.common import MAX_EPOCH, NAME
 from walras.api.schemas.epochs import Epoch, WhatIf
 from walras.api.what_if import preview
 from walras.engine.cached_store import Store
+from walras.engine.scope import part_of_epoch, scope_of
 from walras.engine.service import Service
 from walras.store import epochs
 from walras.store.errors import Code, invalid
 from walras.store.pools import PoolRow, get_pool
+from walras.store.tokens import TokenRow
 
 router = new_router()
 
@@ -47,6 +49,9 @@ _BODIES = {
         *(
             Code.POOL_NOT_FOUND,
             Code.TENANT_NOT_FOUND,
+            Code.DEPARTMENT_NOT_FOUND,
+            Code.DEPARTMENT_IN_USE,
+            Code.POOL_FULL,
             Code.SHORTFALL,
             Code.RESOURCE_IN_USE,
             Code.EPOCH_PRUNED,
@@ -55,6 +60,7 @@ _BODIES = {
 )
 async def run_epoch(
     pool: PoolName,
+    caller: Caller,
     service: TheService,
     body: Annotated[WhatIf | None, Body(openapi_examples=_BODIES)] = None,
     dry_run: Annotated[bool, Query(description="Return the next epoch, and change nothing.")] = False,
@@ -72,9 +78,9 @@ async def run_epoch(
     `GET .../epochs/{number}`. The pool's timer keeps its own beat.
 
     A **dry run** is unpaged, and each row has its present amounts as `before`. Its body may change
-    the `pool`'s settings, its `resources` and its `tenants`, to see what that would do.
+    the `pool`'s settings, its `resources`, `departments` and `tenants`, to see what that would do.
     """
-    edits = body if body and (body.pool or body.resources or body.tenants or body.delete) else None
+    edits = body if body and any(value for _, value in body) else None
     if dry_run:
         return await service.runner.compute(partial(preview, service.store, pool, edits))
     if edits:
@@ -83,7 +89,7 @@ async def run_epoch(
     assert published  # only a timed run can find that it is no longer due
     row, epoch, allocations = published
     if allocations is None:
-        return await run_in_threadpool(_read_page, service.store, pool, epoch.number, "", limit)
+        return await run_in_threadpool(_read_page, service.store, caller, pool, epoch.number, "", limit)
     if len(allocations.records) <= _ROWS_ON_THE_LOOP:
         return _page(row, epoch, allocations, limit)
     return await run_in_threadpool(_page, row, epoch, allocations, limit)
@@ -102,6 +108,7 @@ async def run_epoch(
 async def get_epoch(
     pool: PoolName,
     number: Annotated[str, in_path("An epoch's number, or `latest`.", "latest", "^(?:latest|[0-9]{1,18})$")],
+    caller: Caller,
     service: TheService,
     limit: Limit = PAGE,
     cursor: Cursor = None,
@@ -117,6 +124,8 @@ async def get_epoch(
 
     To follow a pool, repeat `latest?after=N&wait=60`: it answers as soon as there is an epoch above N. If a
     restore or a failover has lost epoch N, it answers at once, with a lower one.
+
+    A department's token gets the tenants and departments that are under it now, and no `warnings`.
     """
     if number != "latest" and (after is not None or wait):
         raise invalid("after" if after is not None else "wait", "goes only with the epoch `latest`")
@@ -124,13 +133,13 @@ async def get_epoch(
         of_cursor, _, tenant = place_of(cursor, f"[0-9]{{1,18}} {NAME}").partition(" ")
         if number != "latest" and int(number) != int(of_cursor):
             raise invalid("cursor", f"it belongs to epoch {of_cursor}")
-        return await run_in_threadpool(_read_page, service.store, pool, int(of_cursor), tenant, limit)
+        return await run_in_threadpool(_read_page, service.store, caller, pool, int(of_cursor), tenant, limit)
     if number != "latest":
-        return await run_in_threadpool(_read_page, service.store, pool, int(number), "", limit, known)
+        return await run_in_threadpool(_read_page, service.store, caller, pool, int(number), "", limit, known)
     row, is_new = await _await_news(service, pool, after, wait, known)
     if not is_new and (after is not None or wait or known):
         return Response(status_code=304, headers={"ETag": _latest_etag(row)})
-    return await run_in_threadpool(_read_page, service.store, pool, None, "", limit)
+    return await run_in_threadpool(_read_page, service.store, caller, pool, None, "", limit)
 
 
 async def _await_news(
@@ -152,7 +161,13 @@ async def _await_news(
 
 
 def _read_page(
-    store: Store, name: str, number: int | None, after: str, limit: int, known: str | None = None
+    store: Store,
+    caller: TokenRow,
+    name: str,
+    number: int | None,
+    after: str,
+    limit: int,
+    known: str | None = None,
 ) -> Response:
     with store.read() as connection:
         pool = get_pool(connection, name)
@@ -160,7 +175,10 @@ def _read_page(
         etag = _etag(pool, epoch.number, epoch.created_at)
         if known is not None and matches(known, etag):
             return Response(status_code=304, headers={"ETag": etag})
-        found = epochs.read_allocations(connection, pool, epoch, after, limit + 1)
+        if scope := scope_of(connection, pool, caller):
+            epoch, found = part_of_epoch(connection, pool, scope, epoch, after, limit + 1)
+        else:
+            found = epochs.read_allocations(connection, pool, epoch, after, limit + 1)
     return _page(pool, epoch, found, limit)
 
 

@@ -11,10 +11,15 @@ from walras.api.routing import Group, TheService, example, new_router, operation
 from walras.api.schemas.epochs import Epoch, Market
 from walras.api.schemas.pools import PoolConfiguration
 from walras.engine import rules
-from walras.engine.pool_arrays import pool_of, tenants_of
+from walras.engine.department_totals import department_totals
+from walras.engine.pool_arrays import model_of
+from walras.engine.promises import check_promises
+from walras.engine.tree import check_placed, check_tree, parents_of
 from walras.epoch import solve_once
+from walras.store.departments import DepartmentRow
 from walras.store.epochs import EpochRow, allocations_of, summary_of
 from walras.store.errors import Code
+from walras.store.pools import unborn_pool
 from walras.store.tenants import TenantRow
 
 router = new_router()
@@ -32,7 +37,7 @@ _EXAMPLE = {
     "/v1/equilibrium",
     summary="Solve one market",
     response_model=Epoch,
-    **operation(Group.INSIGHT, Code.SHORTFALL),
+    **operation(Group.INSIGHT, Code.SHORTFALL, Code.POOL_FULL),
 )
 async def solve_market(body: Annotated[Market, example(_EXAMPLE)], service: TheService) -> Response:
     """Every tenant needs a `theta`. Nothing is stored, and the answer is unpaged."""
@@ -41,19 +46,31 @@ async def solve_market(body: Annotated[Market, example(_EXAMPLE)], service: TheS
 
 def _solve(market: Market) -> Response:
     config = PoolConfiguration.model_construct(resources=market.resources, seed=0).stored()
-    resources = config["resources"]
+    resources, now = config["resources"], time.time()
     rows = [
         TenantRow(0, id, tenant.name, tenant.stored(), tenant.demand or {}, 0, 0)
         for id, tenant in enumerate(market.tenants)
     ]
+    departments = [
+        DepartmentRow(0, id, each.name, each.stored(), 0)
+        for id, each in enumerate(sorted(market.departments, key=lambda each: each.name))
+    ]
     rules.check_resources(resources)
+    parents = parents_of(departments)
+    check_tree(parents, ())
+    for department in departments:
+        rules.check_amounts(resources, f"department {department.name!r}", department.config)
     for row in rows:
         rules.check_written_tenant(resources, row.name, row.config)
+        rules.check_reserved(resources, row.name, row.config, {})
         rules.check_demand(resources, row.name, row.demand)
-    rules.check_promises(resources, {}, rules.promises({}, [], [row.config for row in rows]))
+        check_placed(parents, row)
 
-    pool = pool_of(config)
-    tenants = tenants_of(rows, config)
-    epoch = solve_once(pool, tenants)
-    summary = EpochRow(epoch.number, time.time(), summary_of(pool, tenants, epoch, reports=0, seconds=0))
-    return answer(epoch_json(summary, rows_json(allocations_of(pool, tenants, epoch))))
+    pool = unborn_pool("")._replace(config=config)
+    model = model_of(pool, rows, departments)
+    check_promises(model_of(pool, [], []), model, now)
+    model = model.at(now)
+    epoch = solve_once(model.pool, model.tenants)
+    summary = summary_of(model.pool, model.tenants, epoch, reports=0, seconds=0)
+    solved = EpochRow(epoch.number, now, summary, department_totals(model, epoch))
+    return answer(epoch_json(solved, rows_json(allocations_of(model.pool, model.tenants, epoch))))

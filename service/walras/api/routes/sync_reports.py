@@ -7,7 +7,8 @@ from fastapi import Response
 
 from walras.api.rendering import answer
 from walras.api.routing import Group, PoolName, TheService, example, new_router, operation
-from walras.api.schemas.sync_reports import Enforcement, EnforcementReport, Usage, UsageOutcome
+from walras.api.schemas.sync_reports import Available, Enforcement, EnforcementReport, Usage, UsageOutcome
+from walras.engine.editing import set_available
 from walras.engine.samples import add_samples
 from walras.formats.times import timestamp
 from walras.store.enforcement import EnforcementRow, find_enforcement, record_enforcement
@@ -38,6 +39,25 @@ def put_usage(
     with service.store.write() as connection:
         unknown = add_samples(connection, get_pool(connection, pool, lock=True), body.usage)
     return answer({"tenants": len(body.usage) - len(unknown), "unknown": unknown})
+
+
+@router.put(
+    "/v1/pools/{pool}/available",
+    summary="Say how much the nodes have",
+    response_model=Available,
+    **operation(Group.SCHEDULERS, Code.POOL_NOT_FOUND),
+)
+def put_available(
+    pool: PoolName, body: Annotated[Available, example({"available": {"cpu": 60}})], service: TheService
+) -> Response:
+    """From the next epoch these amounts stand in for the configured `capacity`, also in shares such as `25%`.
+
+    Each request replaces the last, and `{}` goes back to the configuration. It outlives `apply`, and
+    changes neither the pool's `ETag` nor its audit trail.
+    """
+    with service.store.write() as connection:
+        set_available(connection, get_pool(connection, pool, lock=True), body.available)
+    return answer({"available": body.available})
 
 
 @router.put(

@@ -31,10 +31,16 @@ def create_token(
 ) -> Response:
     """A reader reads its pool. A scheduler token does that too, and sends what `walras sync` and `walras
     collect` send. A tenant token posts its own feedback and demand, reads its own allocation, estimate and
-    explanation, and sees nothing of other tenants. A token is deleted with its pool or tenant.
+    explanation, and sees nothing of other tenants. A department token reads all under its department, and
+    edits the tenants there. A token is deleted with its pool, department or tenant.
     """
     token = tokens.TokenRow(
-        body.id or secrets.token_hex(8), body.role, body.pool, body.tenant, body.description
+        body.id or secrets.token_hex(8),
+        body.role,
+        body.pool,
+        body.tenant,
+        body.description,
+        department=body.department,
     )
     with service.store.write() as connection:
         secret = tokens.create_token(connection, token, actor)
@@ -47,7 +53,10 @@ def list_tokens(service: TheService, limit: Limit = PAGE, cursor: Cursor = None)
     with service.store.read() as connection:
         rows = tokens.list_tokens(connection, place_of(cursor), limit + 1)
     rows, next_cursor = page_of(rows, limit, lambda row: row.id)
-    listed = [row._asdict() | {"created_at": timestamp(row.created_at or 0)} for row in rows]
+    listed = [
+        _identity(row) | {"description": row.description, "created_at": timestamp(row.created_at or 0)}
+        for row in rows
+    ]
     return answer({"tokens": listed, "next_cursor": next_cursor})
 
 
@@ -58,7 +67,7 @@ def list_tokens(service: TheService, limit: Limit = PAGE, cursor: Cursor = None)
     **operation(Group.ACCESS),
 )
 async def get_identity(caller: Caller) -> Response:
-    """The role, pool and tenant of the token that asks."""
+    """The role, pool, and department or tenant of the token that asks."""
     return answer(_identity(caller))
 
 
@@ -80,4 +89,5 @@ def revoke_token(
 
 
 def _identity(token: tokens.TokenRow) -> Json:
-    return {"id": token.id, "role": token.role, "pool": token.pool, "tenant": token.tenant}
+    identity = {"id": token.id, "role": token.role, "pool": token.pool, "tenant": token.tenant}
+    return identity | ({"department": token.department} if token.department else {})

@@ -17,6 +17,7 @@ from pydantic_core import PydanticKnownError
 from walras.api.rendering import plain
 from walras.engine.rules import MAX_RESOURCES
 from walras.formats.quantity import MAX_LENGTH, QUANTITY_PATTERN, parse_quantity
+from walras.formats.shares import SHARE_PATTERN, is_share, parse_share
 
 MAX_EPOCH = 2**53
 LARGEST_AMOUNT = 1e21
@@ -51,6 +52,13 @@ def _amount(value: Any) -> float:
     return plain(float(amount))
 
 
+def _amount_or_share(value: Any) -> float | str:
+    if is_share(value):
+        parse_share(value)
+        return value
+    return _amount(value)
+
+
 def _capacity(value: Any) -> float:
     if 0 < (amount := _amount(value)) < SMALLEST_AMOUNT:
         raise ValueError(f"must be 0, or at least {SMALLEST_AMOUNT:g}")
@@ -63,10 +71,10 @@ def _positive(value: Any) -> float:
     return amount
 
 
-def _amount_schema(least: float) -> WithJsonSchema:
+def _amount_schema(least: float, *others: Any) -> WithJsonSchema:
     number = {"type": "number", "minimum": least, "maximum": LARGEST_AMOUNT}
     return WithJsonSchema(
-        {"anyOf": [number, {"type": "string", "pattern": QUANTITY_PATTERN, "maxLength": MAX_LENGTH}]}
+        {"anyOf": [number, {"type": "string", "pattern": QUANTITY_PATTERN, "maxLength": MAX_LENGTH}, *others]}
     )
 
 
@@ -91,6 +99,16 @@ Amount = Annotated[float, PlainValidator(_amount), _AS_PLAIN, _amount_schema(0)]
 Capacity = Annotated[float, PlainValidator(_capacity), _AS_PLAIN, _amount_schema(0)]
 PositiveAmount = Annotated[float, PlainValidator(_positive), _AS_PLAIN, _amount_schema(SMALLEST_AMOUNT)]
 Amounts = Annotated[dict[ResourceName, Amount], Field(max_length=MAX_RESOURCES), at_most(MAX_RESOURCES)]
+AmountOrShare = Annotated[
+    float | str,
+    PlainValidator(_amount_or_share),
+    PlainSerializer(lambda amount: amount, return_type=Any),
+    _amount_schema(0, {"type": "string", "pattern": SHARE_PATTERN}),
+]
+AmountsOrShares = Annotated[
+    dict[ResourceName, AmountOrShare], Field(max_length=MAX_RESOURCES), at_most(MAX_RESOURCES)
+]
+Weight = Annotated[float, Field(ge=0, le=1e21)]
 Risk = Annotated[float | None, Field(ge=0, le=1)]
 ByResource = dict[str, float]
 NextCursor = Annotated[str | None, Field(description="Pass it as `?cursor=`; null on the last page.")]

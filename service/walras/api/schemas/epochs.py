@@ -5,9 +5,11 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from walras.api.schemas.common import Amounts, ByResource, Input, Name, NextCursor, ResourceName, at_most
+from walras.api.schemas.departments import Department, DepartmentTotals
 from walras.api.schemas.pools import Resources
 from walras.api.schemas.tenants import NamedTenant, require_distinct
 from walras.engine.rules import MAX_RESOURCES, MAX_TENANTS
+from walras.engine.tree import MAX_DEPARTMENTS
 from walras.epoch.types import Status
 
 
@@ -46,6 +48,8 @@ class Row(BaseModel):
     proposed: ByResource | None = Field(
         None, description="Only while observing: the amounts that Walras would move to."
     )
+    department: str | None = Field(None, description="Only if it is in one.")
+    reserved: ByResource | None = Field(None, description="What it keeps even when idle, if anything.")
 
 
 class EpochRow(Row):
@@ -68,6 +72,9 @@ class Epoch(BaseModel):
     )
     movement: ByResource = Field(description="The share of each capacity that changed hands.")
     certificate: EpochCertificate | None
+    departments: list[DepartmentTotals] | None = Field(
+        None, description="Sorted by name, and whole on every page. Only in a pool that has departments."
+    )
     allocations: list[EpochRow] = Field(description="Sorted by tenant.")
     next_cursor: NextCursor
 
@@ -79,6 +86,14 @@ class TenantEdit(BaseModel):
 
     name: Name
     demand: Amounts | None = None
+
+
+class DepartmentEdit(BaseModel):
+    """Any fields of a department. Each replaces the department's own; a new name adds a department."""
+
+    model_config = ConfigDict(extra="allow", strict=True)
+
+    name: Name
 
 
 class WhatIf(Input):
@@ -94,20 +109,32 @@ class WhatIf(Input):
     delete: list[Name] = Field(
         default_factory=list, max_length=MAX_TENANTS, fail_fast=True, description="Tenants to leave out."
     )
+    departments: list[DepartmentEdit] = Field(
+        default_factory=list, max_length=MAX_DEPARTMENTS, fail_fast=True
+    )
+    delete_departments: list[Name] = Field(
+        default_factory=list,
+        max_length=MAX_DEPARTMENTS,
+        fail_fast=True,
+        description="Departments to leave out.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_distinct([*(tenant.name for tenant in self.tenants), *self.delete])
+        require_distinct([*(each.name for each in self.departments), *self.delete_departments], "department")
         return self
 
 
 class Market(Input):
     resources: Resources
     tenants: list[NamedTenant] = Field(max_length=MAX_TENANTS, fail_fast=True)
+    departments: list[Department] = Field(default_factory=list, max_length=MAX_DEPARTMENTS, fail_fast=True)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require_distinct(tenant.name for tenant in self.tenants)
+        require_distinct((each.name for each in self.departments), "department")
         for tenant in self.tenants:
             if tenant.utility.theta is None:
                 raise ValueError(f"tenant {tenant.name!r} needs `utility.theta`: nothing is learned here")

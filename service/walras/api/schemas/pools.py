@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, Field
 
 from walras.api.rendering import plain
 from walras.api.schemas.common import (
+    ByResource,
     Capacity,
     Input,
     Name,
@@ -127,10 +128,15 @@ class PoolConfiguration(Input, PoolMapping):
     paper: Paper = Field(default_factory=Paper)
     name: Name | None = Field(None, description="Ignored, so that what GET returns can be PUT back.")
     latest_epoch: int | None = Field(None, description="Ignored likewise.")
+    available: ByResource | None = Field(
+        None,
+        description="What the scheduler says there is, which epochs use in place of `capacity`. Ignored "
+        "likewise: it has a route of its own.",
+    )
 
     def stored(self) -> Json:
         seconds = self.epoch_seconds and plain(self.epoch_seconds)
-        config = _without_unset(self.model_dump(exclude={"name", "latest_epoch"}), PoolMapping)
+        config = _without_unset(self.model_dump(exclude={"name", "latest_epoch", "available"}), PoolMapping)
         config["paused"] = self.paused if "paused" in self.model_fields_set else None
         resources = {
             name: _without_unset(each, ResourceMapping) for name, each in config["resources"].items()

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from walras.api.schemas.common import MAX_EPOCH, Amounts, Input, Name, at_most
-from walras.engine.rules import MAX_TENANTS
+from walras.api.schemas.common import MAX_EPOCH, Amounts, Capacity, Input, Name, ResourceName, at_most
+from walras.engine.rules import MAX_RESOURCES, MAX_TENANTS
 
 MOST_FINDINGS = 100
 
@@ -13,6 +13,12 @@ MOST_FINDINGS = 100
 class Usage(Input):
     usage: Annotated[dict[Name, Amounts], Field(max_length=MAX_TENANTS), at_most(MAX_TENANTS)] = Field(
         description="By tenant. It holds none of an exported resource that its entry leaves out."
+    )
+
+
+class Available(Input):
+    available: Annotated[dict[ResourceName, Capacity], at_most(MAX_RESOURCES)] = Field(
+        description="By resource. One that is left out has its configured capacity."
     )
 
 
