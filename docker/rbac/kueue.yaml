@@ -12,6 +12,10 @@ rules:
   - apiGroups: [kueue.x-k8s.io]
     resources: [clusterqueues]
     verbs: [get, list, create, patch, delete]
+  # Each department is a Cohort, under `lending: scheduler`.
+  - apiGroups: [kueue.x-k8s.io]
+    resources: [cohorts]
+    verbs: [get, list, create, patch, delete]
   - apiGroups: [kueue.x-k8s.io]
     resources: [resourceflavors]
     verbs: [list]

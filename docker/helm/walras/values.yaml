@@ -16,6 +16,7 @@ service:
 url: ""
 
 # By pool. `secret` names a Secret with a Walras token under the key `token`.
+# `followNodes: true` makes the pool's capacity follow the nodes, and lets `sync` list nodes and pods.
 #   batch: {scheduler: kueue, secret: walras-sync, args: [--interval, "10"]}
 sync: {}
 

@@ -1,13 +1,17 @@
 """`walras sync`: enforce a pool's allocations in a scheduler."""
 
 import argparse
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from walras.cli.connection import add_cluster_options, connect
 from walras.cli.following import add_following_options, run_passes, seconds
 from walras.errors import InputError
-from walras.schedulers.interface import Scheduler
+from walras.operations.nodes.following import NodeFollower, Offer, not_following, stop_following
+from walras.operations.nodes.offers import KubernetesOffers, slurm_offers
+from walras.schedulers.interface import Finding, Scheduler
 from walras.schedulers.leaving import leave
 from walras.schedulers.reporting import Reports
 from walras.schedulers.running import Journal, run_once
@@ -21,6 +25,8 @@ _SCHEDULERS = {
 }
 _SHORTEST_INTERVAL = 0.1
 
+_ReadOffers = Callable[[Any], Sequence[Offer]]
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     choices = parser.add_subparsers(dest="scheduler", required=True, metavar="SCHEDULER")
@@ -28,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         command = choices.add_parser(name, help=summary, description=summary)
         add_following_options(command)
         _add_common_options(command)
+        _add_node_options(command.add_argument_group("capacity that follows the nodes"), name)
         if name == "kubernetes":
             command.set_defaults(no_demand=True)
             command.add_argument(
@@ -79,13 +86,44 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_node_options(group: argparse._ArgumentGroup, scheduler: str) -> None:
+    group.add_argument(
+        "--follow-nodes",
+        action=argparse.BooleanOptionalAction,
+        help="use what the nodes in service offer as the pool's capacity, or go back to the configured one; "
+        "the pool's scheduler token is enough",
+    )
+    if scheduler == "slurm":
+        group.add_argument(
+            "--partition",
+            action="append",
+            default=[],
+            metavar="NAME",
+            help="count only this partition's nodes; may be repeated",
+        )
+        return
+    group.add_argument(
+        "--node-selector", default="", metavar="LABELS", help="count only these nodes, as `kubectl -l` selects"
+    )
+    group.add_argument(
+        "--system-namespace",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="leave out what its pods request, as for DaemonSets, static pods and kube-*; may be repeated",
+    )
+
+
 def run(args: argparse.Namespace) -> int:
     if args.interval < _SHORTEST_INTERVAL:
         raise InputError(f"--interval must be at least {_SHORTEST_INTERVAL} seconds")
     if args.follow and (args.restore or args.accept_rollback):
         raise InputError("--restore and --accept-rollback act once: leave out --follow")
+    for option in ("partition", "node_selector", "system_namespace"):
+        if getattr(args, option, None) and not args.follow_nodes:
+            raise InputError(f"--{option.replace('_', '-')} needs --follow-nodes")
     journal = Journal(timestamps=args.follow)
-    scheduler = _scheduler(args, journal)
+    scheduler, read_offers = _scheduler(args, journal)
     with connect(args, retries=0) as client:
         interval = args.interval if args.follow else None
         reports = Reports(client, args.pool, scheduler.name, journal, interval, args.dry_run)
@@ -101,19 +139,30 @@ def run(args: argparse.Namespace) -> int:
             set_demand=not args.no_demand,
             zero_deleted=args.on_delete == "zero",
             accept_rollback=args.accept_rollback,
+            set_capacity=_capacity_setter(args.follow_nodes, read_offers, reports),
         )
         return run_passes(args, client, journal, sync, args.interval)
 
 
-def _scheduler(args: argparse.Namespace, journal: Journal) -> Scheduler[Any]:
+def _capacity_setter(
+    follow_nodes: bool | None, read_offers: _ReadOffers, reports: Reports
+) -> Callable[[Any], Iterable[Finding]]:
+    if follow_nodes is None:
+        return not_following
+    return NodeFollower(read_offers, reports) if follow_nodes else partial(stop_following, reports)
+
+
+def _scheduler(args: argparse.Namespace, journal: Journal) -> tuple[Scheduler[Any], _ReadOffers]:
     if args.scheduler == "slurm":
-        return AccountLimits(journal, args.state, args.dry_run, args.reclaim)
+        limits = AccountLimits(journal, args.state, args.dry_run, args.reclaim)
+        return limits, partial(slurm_offers, args.partition)
     # Imported late, because the Kubernetes client is an optional extra.
     from walras.schedulers.kubernetes import ResourceQuotas
     from walras.schedulers.kubernetes_api import Cluster
     from walras.schedulers.kueue.queues import ClusterQueues
 
     cluster = Cluster(args.kubeconfig, args.context, args.dry_run)
+    offers = KubernetesOffers(cluster, args.node_selector, args.system_namespace)
     if args.scheduler == "kueue":
-        return ClusterQueues(cluster, journal)
-    return ResourceQuotas(cluster, journal, args.take_over)
+        return ClusterQueues(cluster, journal), offers
+    return ResourceQuotas(cluster, journal, args.take_over), offers

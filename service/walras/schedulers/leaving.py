@@ -16,6 +16,9 @@ def leave(client: Client, scheduler: Scheduler[Any], journal: Journal, reports: 
         if not (pool.get("observe") or reports.dry_run):
             client.patch_pool(reports.pool, {"observe": True})
             journal.event(f"pool {reports.pool} now only observes, so no `walras sync` writes its limits")
+        if pool.get("available") and not reports.dry_run:
+            reports.available({})
+            journal.event(f"pool {reports.pool} has its configured capacity again")
     except ClientError as error:
         journal.warning(
             f"stop any `walras sync` that follows this pool, which was not set to observe: {error}"

@@ -29,6 +29,12 @@ class Reports:
         if known := {tenant: amounts for tenant, amounts in by_tenant.items() if amounts}:
             self._tell("usage", lambda: self.client.set_usage(self.pool, known))
 
+    def available(self, by_resource: Mapping[str, float]) -> None:
+        """These stand in for the configured capacities. Unlike the other reports, a refusal is raised."""
+        if not self.dry_run:
+            path = pool_path(self.pool, "available")
+            transport_of(self.client).send("PUT", path, {"available": by_resource})
+
     def enforcement(
         self, state: State, epoch: int, findings: list[Finding], names: Mapping[str, str]
     ) -> None:

@@ -1,5 +1,6 @@
 """One pass of `walras sync`: demand and usage go from the scheduler to the pool, and quotas come back."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Generic
 
@@ -31,6 +32,7 @@ class Sync(Generic[L]):
     set_demand: bool = True
     zero_deleted: bool = True
     accept_rollback: bool = False
+    set_capacity: Callable[[L], Iterable[Finding]] = lambda _: ()
     _findings: list[Finding] = field(default_factory=list, init=False)
     _has_named_cost: bool = field(default=False, init=False)
 
@@ -55,6 +57,13 @@ class Sync(Generic[L]):
         return number
 
     def _measure(self, layout: L) -> None:
+        try:
+            for finding in self.set_capacity(layout):
+                self._note(finding)
+        except ApiError as error:
+            message = f"the capacity was not set, which takes the pool's scheduler token: {error}"
+            self.journal.failure(message)
+            self._findings.append(Finding("no_capacity", message, "", blocking=False))
         try:
             if self.set_demand:
                 self._send_demands(layout)

@@ -1,8 +1,10 @@
 {{- range $pool, $settings := .Values.sync }}
 {{- $account := printf "%s-sync-%s" $.Release.Name $pool }}
+{{- $args := list $settings.scheduler }}
+{{- if $settings.followNodes }}{{ $args = append $args "--follow-nodes" }}{{ end }}
 {{- $role := printf "%s:%s" $.Release.Namespace $account }}
 ---
-{{ include "walras.client" (dict "root" $ "command" "sync" "pool" $pool "settings" $settings "args" (list $settings.scheduler) "account" $account) }}
+{{ include "walras.client" (dict "root" $ "command" "sync" "pool" $pool "settings" $settings "args" $args "account" $account) }}
 ---
 apiVersion: v1
 kind: ServiceAccount
@@ -17,6 +19,7 @@ rules:
   - {apiGroups: [""], resources: [resourcequotas], verbs: [list, create, patch, delete]}
   {{- else }}
   - {apiGroups: [kueue.x-k8s.io], resources: [clusterqueues], verbs: [get, list, create, patch, delete]}
+  - {apiGroups: [kueue.x-k8s.io], resources: [cohorts], verbs: [get, list, create, patch, delete]}
   - {apiGroups: [kueue.x-k8s.io], resources: [resourceflavors], verbs: [list]}
   - {apiGroups: [""], resources: [resourcequotas], verbs: [list]}
   {{- if not (has "--no-demand" ($settings.args | default list)) }}
@@ -24,6 +27,9 @@ rules:
   - {apiGroups: [node.k8s.io], resources: [runtimeclasses], verbs: [list]}
   - {apiGroups: [kueue.x-k8s.io], resources: [workloads, localqueues], verbs: [list]}
   {{- end }}
+  {{- end }}
+  {{- if has "--follow-nodes" (concat $args ($settings.args | default list)) }}
+  - {apiGroups: [""], resources: [nodes, pods], verbs: [list]}
   {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

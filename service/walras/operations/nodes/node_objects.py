@@ -1,6 +1,6 @@
 """Nodes from Kubernetes: what each can allocate to pods, and whether pods go there."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from walras.client.types import Json
@@ -47,16 +47,17 @@ class Node(KubernetesObject):
     status: _Status
 
 
-def kubernetes_nodes(objects: Iterable[tuple[str, Json]]) -> list[inventory.Node]:
-    return [_node(each) for each in of_kind(Node, objects)]
+def kubernetes_nodes(objects: Iterable[tuple[str, Json]], also: Collection[str] = ()) -> list[inventory.Node]:
+    """With their CPU, memory and devices, and the resources that `also` names."""
+    return [_node(each, also) for each in of_kind(Node, objects)]
 
 
-def _node(node: Node) -> inventory.Node:
+def _node(node: Node, also: Collection[str]) -> inventory.Node:
     offered, labels = node.status.allocatable or node.status.capacity or {}, node.metadata.labels or {}
     amounts = {
         name: amount
         for name, amount in offered.items()
-        if name in ("cpu", "memory") or (amount and is_device(name))
+        if name in ("cpu", "memory", *also) or (amount and is_device(name))
     }
     model = next((label_of(str(labels[key])) for key in _MODEL_LABELS if key in labels), None)
     models = {model: amounts[inventory.ANY_GPU]} if model and inventory.ANY_GPU in amounts else {}

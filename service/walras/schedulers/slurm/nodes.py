@@ -1,7 +1,7 @@
 """The nodes and partitions of one cluster."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -20,6 +20,7 @@ class Node:
     threads: int  # For each core.
     weight: int  # Slurm prefers the lightest.
     in_service: bool
+    responds: bool = True
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,21 @@ def read_nodes(controller: Controller) -> list[Node]:
         if name not in nodes:
             tres = Counter(cpu=leading_number(cpus), mem=leading_number(memory), node=1) + _devices(gres)
             in_service = not state.startswith(_OUT_OF_SERVICE)
-            nodes[name] = Node(name, set(), tres, leading_number(threads), leading_number(weight), in_service)
+            responds = not (state.endswith("*") or state.startswith("unknown"))
+            nodes[name] = Node(
+                name, set(), tres, leading_number(threads), leading_number(weight), in_service, responds
+            )
         nodes[name].partitions.add(partition.removesuffix("*"))
     return list(nodes.values())
+
+
+def read_specialized(controller: Controller) -> dict[str, Counter[str]]:
+    """By node: the CPUs and memory that CoreSpecCount, CpuSpecList and MemSpecLimit keep for the system."""
+    kept: dict[str, Counter[str]] = defaultdict(Counter)
+    for node in records(controller.show("node"), "NodeName"):
+        cpus = leading_number(node["CPUTot"]) - leading_number(node.get("CPUEfctv", node["CPUTot"]))
+        kept[node["NodeName"]].update(cpu=cpus, mem=leading_number(node.get("MemSpecLimit", "")))
+    return kept
 
 
 def read_partitions(controller: Controller) -> list[Partition]:
