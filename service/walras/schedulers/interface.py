@@ -67,7 +67,7 @@ class Scheduler(ABC, Generic[L]):
     unset: int | None  # What a key that was never set allows. None is no limit.
 
     @abstractmethod
-    def layout(self, pool: Json, tenants: Iterable[Json]) -> L: ...
+    def layout(self, pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> L: ...
 
     def backlog(self, layout: L) -> Backlog | None:
         """None if this scheduler has no queue."""
@@ -83,6 +83,10 @@ class Scheduler(ABC, Generic[L]):
     @abstractmethod
     def read(self, layout: L) -> dict[str, Present]:
         """The objects of the pool's tenants that exist, and those that the pool managed before."""
+
+    def prepare(self, layout: L, quotas: dict[str, Limits]) -> None:
+        """Do what has to precede the writes."""
+        return
 
     @abstractmethod
     def write(self, layout: L, name: str, limits: Limits, retire: bool = False) -> str | None:

@@ -42,7 +42,7 @@ class ResourceQuotas(Scheduler[Layout]):
         self._journal = journal
         self._take_over = take_over
 
-    def layout(self, pool: Json, tenants: Iterable[Json]) -> Layout:
+    def layout(self, pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> Layout:
         layout = export.layout(pool, tenants)
         self._list(pool["name"])
         return layout

@@ -6,6 +6,7 @@ from typing import Generic
 
 from walras.client import ApiError, Client
 from walras.errors import InputError
+from walras.formats.shares import resources_now
 from walras.schedulers.backlog import demand_of, describe_demand, usage_of
 from walras.schedulers.errors import Refused, Unreachable
 from walras.schedulers.exports.layout import EpochOutdated, Json, Limits
@@ -38,12 +39,15 @@ class Sync(Generic[L]):
 
     def __call__(self) -> int:
         pool = self.client.pool(self.pool)
+        pool["resources"] = resources_now(pool)
         number = pool.get("latest_epoch") or 0
         epoch: Json = self.client.epoch(self.pool, number) if number else {}
         tenants = self.client.tenants(self.pool)
+        has_departments = epoch.get("departments") or any("department" in tenant for tenant in tenants)
+        departments = self.client.departments(self.pool) if has_departments else []
         self._findings = []
         try:
-            layout = self.scheduler.layout(pool, tenants).at(tenants, epoch)
+            layout = self.scheduler.layout(pool, tenants, departments).at(tenants, epoch)
         except (Refused, InputError) as error:
             self.reports.enforcement("held", number, [Finding("cannot_sync", str(error), "")], {})
             raise
@@ -127,6 +131,7 @@ class Sync(Generic[L]):
                 self.journal.state(f"tenant {tenant} is new, and gets its quota with the next epoch")
         if self.set_demand and not self.dry_run:
             self._clear_released_demands(layout, present)
+        self.scheduler.prepare(layout, quotas)
         work = Reconciliation(self.scheduler, layout, present, self.journal, self._say, self._note)
         work.run(quotas, self.zero_deleted)
         self.scheduler.settle(layout)

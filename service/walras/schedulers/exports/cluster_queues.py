@@ -1,10 +1,10 @@
-"""One ClusterQueue for each tenant. A key is "flavor:resource"."""
+"""One ClusterQueue for each tenant, and one Cohort for each department. A key is "flavor:resource"."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from walras.schedulers.exports.layout import (
@@ -13,6 +13,7 @@ from walras.schedulers.exports.layout import (
     Layout,
     Limits,
     Unit,
+    by_name,
     rearranged,
     resource_keys,
     tenant_names,
@@ -48,7 +49,28 @@ class ResourceGroup:
 class QueueLayout(Layout):
     resource_groups: list[ResourceGroup]
     namespaces: dict[str, str]  # By queue.
-    cohort: str | None
+    cohort: str | None  # The root, above those of the departments.
+
+    @cached_property
+    def cohorts(self) -> dict[str, str]:
+        """By department, parents first. Hard caps need none."""
+        return {each: _cohort_name(self.pool, self.departments[each]) for each in self.members if self.lends}
+
+    def cohort_of(self, name: str) -> str | None:
+        return self.cohorts.get(self.tenants[name].get("department", ""), self.cohort)
+
+    def parent_cohort(self, department: str) -> str | None:
+        return self.cohorts.get(self.departments[department].get("parent", ""), self.cohort)
+
+    def cohort_limits(self, department: str, quotas: Mapping[str, Limits]) -> Limits:
+        """Kueue lets a Cohort's queues hold the sum of their quotas and its borrowingLimit."""
+        return {
+            key: max(most - sum(quotas[name].get(key, 0) for name in self.members[department]), 0)
+            for key, most in self.department_ceilings(department).items()
+        }
+
+    def lending_limits(self, name: str, limits: Limits) -> Limits:
+        return {key: max(limits[key] - kept, 0) for key, kept in self.reserved(name).items()}
 
     def flavor_order(self, name: str, group: ResourceGroup) -> list[str]:
         """A flavor is as good for a tenant as its device, where it has one."""
@@ -69,7 +91,7 @@ class QueueLayout(Layout):
         return dict.fromkeys(limits, 0) if self.cohort else {}
 
 
-def layout(pool: Json, tenants: Iterable[Json]) -> QueueLayout:
+def layout(pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> QueueLayout:
     tenants, lends = list(tenants), pool.get("lending") == "scheduler"
     key_of = partial(_key, pool.get("kueue_flavor") or DEFAULT_FLAVOR)
     keys = resource_keys(pool, key_of, "give each a `kueue_flavor` of its own")
@@ -81,7 +103,8 @@ def layout(pool: Json, tenants: Iterable[Json]) -> QueueLayout:
         if lends
         else sorted(keys.values(), key=split_key)
     )
-    cohort = pool.get("kueue_cohort") or (pool["name"] if lends else None)
+    named = by_name(departments)
+    cohort = _root_cohort(pool, named) if lends else pool.get("kueue_cohort") or None
     return QueueLayout(
         pool,
         names,
@@ -92,37 +115,39 @@ def layout(pool: Json, tenants: Iterable[Json]) -> QueueLayout:
         namespaces,
         cohort,
         unexported=unexported_keys(pool, key_of),
+        departments=named,
     )
 
 
 def render(layout: QueueLayout, quotas: dict[str, Limits]) -> str:
-    return yaml_stream(manifest(layout, name, limits) for name, limits in quotas.items())
+    cohorts = [cohort_manifest(layout, department, quotas) for department in layout.cohorts]
+    return yaml_stream([*cohorts, *(manifest(layout, name, limits) for name, limits in quotas.items())])
+
+
+def cohort_manifest(layout: QueueLayout, department: str, quotas: dict[str, Limits]) -> dict[str, Any]:
+    limits = layout.cohort_limits(department, quotas)
+    fields = {"nominalQuota": dict.fromkeys(layout.keys.values(), 0), "borrowingLimit": limits}
+    groups = [
+        _group(group.resources, group.flavors, fields)
+        for group in layout.resource_groups
+        if any(split_key(key)[1] in group.resources for key in limits)
+    ]
+    spec = {"parentName": layout.parent_cohort(department)} | ({"resourceGroups": groups} if groups else {})
+    return bare_cohort(layout.cohorts[department]) | {"spec": spec}
 
 
 def manifest(layout: QueueLayout, name: str, limits: Limits) -> dict[str, Any]:
     fields = {"nominalQuota": limits, "borrowingLimit": layout.borrowing_limits(name, limits)}
-
-    def entry(flavor: str, resource: str) -> Json:
-        key, unit = join_key(flavor, resource), unit_of_requested(resource)
-        return {"name": resource} | {
-            field: unit.format(counts[key]) for field, counts in fields.items() if key in counts
-        }
-
+    if layout.cohort:
+        fields["lendingLimit"] = layout.lending_limits(name, limits)
     queue = bare_queue(layout, name)
     queue["metadata"]["annotations"] = {quotas_annotation(layout.pool["name"]): ",".join(limits)}
     queue["spec"] = {
-        **({"cohortName": layout.cohort} if layout.cohort else {}),
+        **({"cohortName": layout.cohort_of(name)} if layout.cohort else {}),
         **queue["spec"],
         **({"preemption": {"reclaimWithinCohort": RECLAIM}} if layout.lends else {}),
         "resourceGroups": [
-            {
-                "coveredResources": list(group.resources),
-                "flavors": [
-                    {"name": flavor, "resources": [entry(flavor, each) for each in group.resources]}
-                    for flavor in layout.flavor_order(name, group)
-                ],
-            }
-            for group in layout.resource_groups
+            _group(group.resources, layout.flavor_order(name, group), fields) for group in layout.resource_groups
         ],
     }
     return queue
@@ -136,6 +161,10 @@ def bare_queue(layout: QueueLayout, name: str) -> dict[str, Any]:
         "metadata": {"name": name},
         "spec": {"namespaceSelector": selector},
     }
+
+
+def bare_cohort(name: str) -> dict[str, Any]:
+    return {"apiVersion": API_VERSION, "kind": "Cohort", "metadata": {"name": name}, "spec": {}}
 
 
 def is_device(resource: str) -> bool:
@@ -153,6 +182,38 @@ def split_key(key: str) -> tuple[str, str]:
 
 def unit_of(key: str) -> Unit:
     return unit_of_requested(split_key(key)[1])
+
+
+def _group(resources: list[str], flavors: list[str], fields: dict[str, Limits]) -> Json:
+    def entry(flavor: str, resource: str) -> Json:
+        key, unit = join_key(flavor, resource), unit_of_requested(resource)
+        return {"name": resource} | {
+            field: unit.format(counts[key]) for field, counts in fields.items() if key in counts
+        }
+
+    listed = [{"name": flavor, "resources": [entry(flavor, each) for each in resources]} for flavor in flavors]
+    return {"coveredResources": list(resources), "flavors": listed}
+
+
+def _cohort_name(pool: Json, department: Json) -> str:
+    return department.get("kueue_cohort") or f"{pool['name']}-{department['name']}"
+
+
+def _root_cohort(pool: Json, departments: dict[str, Json]) -> str:
+    owners: dict[str, str] = {}
+    for name, department in departments.items():
+        if (other := owners.setdefault(cohort := _cohort_name(pool, department), name)) != name:
+            raise Inexpressible(
+                f"departments {other!r} and {name!r} would share one Cohort, {cohort!r}: "
+                "give each a `kueue_cohort` of its own"
+            )
+    root = pool.get("kueue_cohort") or (pool["name"] + ".root" * (pool["name"] in owners))
+    if root in owners:
+        raise Inexpressible(
+            f"the Cohort {root!r} cannot be both the pool's and that of department {owners[root]!r}: "
+            "change one `kueue_cohort`"
+        )
+    return root
 
 
 def _key(default_flavor: str, resource: str, settings: Json) -> str:

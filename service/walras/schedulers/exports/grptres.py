@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
+from walras.schedulers.exports.fences import Fence, fenced
 from walras.schedulers.exports.layout import (
     MEBIBYTE,
     WHOLE,
@@ -13,6 +14,7 @@ from walras.schedulers.exports.layout import (
     Layout,
     Limits,
     Unit,
+    by_name,
     resource_keys,
     tenant_names,
     unexported_keys,
@@ -36,7 +38,28 @@ class SlurmLayout(Layout):
     def quotas(self) -> dict[str, Limits]:
         """An idle account keeps its entitlement: a limit of 0 would hold or refuse its next job."""
         amounts, entitlements = self.amounts(), self.entitlements()
-        return {name: own if any(own.values()) else entitlements[name] for name, own in amounts.items()}
+        wishes = {name: own if any(own.values()) else entitlements[name] for name, own in amounts.items()}
+        return fenced(wishes, self.fences, amounts, [wishes])
+
+    @cached_property
+    def department_fences(self) -> dict[str, Fence]:
+        """By department, parents first: its limit, where that is below the capacity."""
+        fences = {}
+        for department, members in self.members.items():
+            most = self._split(self._most(self.department_limit(department)), self.department_ceilings(department))
+            fences[department] = Fence(frozenset(members), {k: n for k, n in most.items() if n < self.capacity[k]})
+        return fences
+
+    @cached_property
+    def fences(self) -> list[Fence]:
+        """Those, and the capacity of whatever somebody has reserved: limits that overlap would reach it."""
+        kept = {key: self.capacity[key] for name in self.rows for key in self.reserved(name)}
+        return [each for each in (*self.department_fences.values(), Fence(frozenset(self.rows), kept)) if each.most]
+
+    def reserved(self, name: str) -> Limits:
+        kept = super().reserved(name)
+        totals = {total: sum(kept.get(key, 0) for key in parts) for total, parts in self.totals.items()}
+        return kept | {total: count for total, count in totals.items() if count}
 
     def amounts(self) -> dict[str, Limits]:
         return self._whole({name: row["amounts"] for name, row in self.rows.items()})
@@ -47,8 +70,14 @@ class SlurmLayout(Layout):
         return {name: _lesser(own, self.ceiling(name)) for name, own in whole.items()}
 
     def most(self, name: str) -> Limits:
-        """What the pool's capacity and the tenant's limit allow of each key by itself."""
-        limit, most = self.limit_of(name), dict(self.capacity)
+        """What the pool's capacity and the limits on the tenant allow of each key by itself."""
+        return self._most(self.tightest_limit(name))
+
+    def ceiling(self, name: str) -> Limits:
+        return self._split(self.most(name), self.ceilings(name))
+
+    def _most(self, limit: dict[str, float]) -> Limits:
+        most = dict(self.capacity)
         for named, resources in ({each: [each] for each in self.keys} | self.groups).items():
             if named in limit:
                 keys = [self.keys[each] for each in resources]
@@ -56,12 +85,12 @@ class SlurmLayout(Layout):
                 most = _lesser(most, {key: unit_of(key).floor(limit[named]) for key in keys})
         return most
 
-    def ceiling(self, name: str) -> Limits:
-        """The same, but a group's limit is split among its keys where no total can carry it."""
+    def _split(self, most: Limits, ceilings: Limits) -> Limits:
+        """A group's limit is split among its keys where no total can carry it."""
         totals = [set(parts) for parts in self.totals.values()]
         groups = [{self.keys[each] for each in members} for members in self.groups.values()]
         split = {key for keys in groups if keys not in totals for key in keys}
-        return _lesser(self.most(name), {key: n for key, n in self.ceilings(name).items() if key in split})
+        return _lesser(most, {key: n for key, n in ceilings.items() if key in split})
 
     def _whole(self, amounts: dict[str, Json]) -> dict[str, Limits]:
         """The CPUs that rounding down would lose go to the largest fractions."""
@@ -72,12 +101,21 @@ class SlurmLayout(Layout):
                 name for name in whole if lost[name] > 0 and whole[name]["cpu"] < self.most(name)["cpu"]
             ]
             count = max(_CPU.floor(math.fsum(lost.values())), 0)
-            for name in sorted(takers, key=lambda name: (-lost[name], name))[:count]:
-                whole[name]["cpu"] += 1
+            room = {
+                department: _CPU.floor(limit[resource]) - sum(whole[name]["cpu"] for name in members)
+                for department, members in self.members.items()
+                if resource in (limit := self.department_limit(department))
+            }
+            for name in sorted(takers, key=lambda name: (-lost[name], name)):
+                above = room.keys() & self.lineage(self.tenants[name].get("department"))
+                if count and all(room[each] > 0 for each in above):
+                    whole[name]["cpu"] += 1
+                    count -= 1
+                    room |= {each: room[each] - 1 for each in above}
         return whole
 
 
-def layout(pool: Json, tenants: Iterable[Json]) -> SlurmLayout:
+def layout(pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> SlurmLayout:
     keys = resource_keys(pool, _tres, 'give each a `slurm_tres` of its own, such as "gres/gpu:a100"')
     names = tenant_names(tenants, "slurm_account")
     for tenant, account in names.items():
@@ -86,7 +124,7 @@ def layout(pool: Json, tenants: Iterable[Json]) -> SlurmLayout:
                 f"a limit on the account root would cap the whole cluster: "
                 f"give tenant {tenant!r} another `slurm_account`"
             )
-    return SlurmLayout(pool, names, keys, _totals(keys), unit_of, unexported=unexported_keys(pool, _tres))
+    return SlurmLayout(pool, names, keys, _totals(keys), unit_of, unexported=unexported_keys(pool, _tres), departments=by_name(departments))
 
 
 def render(layout: Layout, quotas: dict[str, Limits]) -> str:

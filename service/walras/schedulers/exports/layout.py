@@ -1,14 +1,16 @@
 """Where a pool's tenants and resources go in one scheduler, and their amounts in its whole units."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Self
 
 from walras.errors import InputError
 from walras.formats.quantity import format_quantity, parse_quantity
+from walras.formats.shares import resolved
 
 Json = Mapping[str, Any]
 
@@ -38,6 +40,9 @@ class Unit:
     def floor(self, amount: float) -> int:
         return math.floor(amount / self.size + _FLOAT_NOISE)
 
+    def ceil(self, amount: float) -> int:
+        return math.ceil(amount / self.size - _FLOAT_NOISE)
+
     def parse(self, quantity: str | int) -> int:
         return math.ceil(parse_quantity(quantity) / self.size)
 
@@ -60,6 +65,7 @@ class Layout:
     unit_of: Callable[[str], Unit]
     # By resource with `exported` false: the key that it would have.
     unexported: dict[str, str] = field(default_factory=dict, kw_only=True)
+    departments: dict[str, Json] = field(default_factory=dict, kw_only=True)  # By name.
     # These come from `at`. `tenants` and `rows` are by the scheduler's name.
     tenants: dict[str, Json] = field(default_factory=dict, kw_only=True)
     epoch: Json = field(default_factory=dict, kw_only=True)
@@ -110,19 +116,62 @@ class Layout:
 
     def limit_of(self, name: str) -> dict[str, float]:
         """The operator's limit on a tenant, by resource or group."""
-        return self.tenants[name].get("limit") or {}
+        return resolved(self.tenants[name].get("limit") or {}, self.pool["resources"])
+
+    def department_limit(self, department: str) -> dict[str, float]:
+        return resolved(self.departments[department].get("limit") or {}, self.pool["resources"])
+
+    def tightest_limit(self, name: str) -> dict[str, float]:
+        """The least of a tenant's limit and those of the departments above it."""
+        tightest = self.limit_of(name)
+        for department in self.lineage(self.tenants[name].get("department")):
+            for named, amount in self.department_limit(department).items():
+                tightest[named] = min(amount, tightest.get(named, amount))
+        return tightest
+
+    def lineage(self, department: str | None) -> Iterator[str]:
+        """The department, then those above it. Pages read during a change may not agree with each other."""
+        passed = set()
+        while department and department in self.departments and department not in passed:
+            passed.add(department)
+            yield department
+            department = self.departments[department].get("parent")
+
+    @cached_property
+    def members(self) -> dict[str, list[str]]:
+        """By department, parents first: the names of the epoch's tenants anywhere under it."""
+        by_depth = sorted(self.departments, key=lambda each: (len(list(self.lineage(each))), each))
+        members: dict[str, list[str]] = {department: [] for department in by_depth}
+        for name in self.rows:
+            for department in self.lineage(self.tenants[name].get("department")):
+                members[department].append(name)
+        return members
+
+    def reserved(self, name: str) -> Limits:
+        """What is never lent, for the keys that have any."""
+        amounts = self.rows[name].get("reserved") or {}
+        return {key: self.unit_of(key).ceil(amounts[r]) for r, key in self.keys.items() if amounts.get(r)}
 
     def ceilings(self, name: str) -> Limits:
         """The most that a tenant may hold by borrowing, where it has a limit.
 
         What a group's limit leaves above the quotas goes to the resources that serve the tenant best.
         """
-        limit, amounts = self.limit_of(name), self.rows[name]["amounts"]
+        return self._ceilings(self.limit_of(name), [name], lambda members: self.ranking(name, members))
+
+    def department_ceilings(self, department: str) -> Limits:
+        """The same for all under a department together. A group's resources go in the pool's order."""
+        return self._ceilings(self.department_limit(department), self.members[department], list)
+
+    def _ceilings(
+        self, limit: dict[str, float], names: list[str], ranking: Callable[[list[str]], list[str]]
+    ) -> Limits:
         most = {resource: limit[resource] for resource in self.keys if resource in limit}
         for group, members in self.groups.items():
             if group in limit:
-                spare = limit[group] - sum(amounts[resource] for resource in members)
-                for resource in rearranged(members, self.ranking(name, members)):
+                amounts = {each: sum(self.rows[name]["amounts"][each] for name in names) for each in members}
+                spare = limit[group] - sum(amounts.values())
+                for resource in rearranged(members, ranking(members)):
                     top = min(most.get(resource, math.inf), self.pool["resources"][resource]["capacity"])
                     extra = max(min(spare, top - amounts[resource]), 0)
                     most[resource], spare = amounts[resource] + extra, spare - extra
@@ -135,6 +184,10 @@ class Layout:
             return []
         worth = row.get("preference") or {}
         return sorted((each for each in resources if worth.get(each) is not None), key=lambda r: -worth[r])
+
+
+def by_name(departments: Iterable[Json]) -> dict[str, Json]:
+    return {department["name"]: department for department in departments}
 
 
 def rearranged(items: list[str], order: list[str]) -> list[str]:

@@ -57,12 +57,6 @@ class DepartmentMapping(BaseModel):
         max_length=253,
         description="Its Cohort, under `lending: scheduler`. Default: POOL-DEPARTMENT.",
     )
-    slurm_account: str | None = Field(
-        None,
-        pattern=rf"^{_SLURM_WORD}$",
-        description="The Slurm account above its tenants' accounts, whose GrpTRES `walras sync` then sets to "
-        "the department's `limit`. Default: the account of its name, if that is above them.",
-    )
 
 
 class PoolMapping(BaseModel):

@@ -23,7 +23,8 @@ POOL_LABEL = "walras/pool"
 _DEVICE_CLASS = ".deviceclass.resource.k8s.io/devices"
 
 
-def layout(pool: Json, tenants: Iterable[Json]) -> Layout:
+def layout(pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> Layout:
+    """Departments need nothing here: hard caps keep to whatever the epoch's amounts keep to."""
     if pool.get("lending") == "scheduler":
         raise Inexpressible(
             "a ResourceQuota is a hard cap and cannot lend what is unused, so it cannot enforce "

@@ -86,7 +86,7 @@ class Offer:
         if (resource := self._layout.resources.get(key)) is None:
             return parse_quantity(self._foreign[key]["nominalQuota"]) if key in self._foreign else math.inf
         limit, group = (
-            self._layout.limit_of(self._name),
+            self._layout.tightest_limit(self._name),
             self._layout.pool["resources"][resource].get("group"),
         )
         bounds = [self._layout.capacity(key), *(limit[each] for each in (resource, group) if each in limit)]

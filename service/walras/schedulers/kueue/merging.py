@@ -14,6 +14,7 @@ from walras.schedulers.exports.manifests import (
 from walras.schedulers.kueue.originals import (
     BORROWING,
     COHORT,
+    LENDING,
     ORDER,
     QUOTA,
     RECLAIMING,
@@ -109,7 +110,8 @@ def _let_go(layout: SpreadLayout, name: str, keys: frozenset[str], own: Settings
 
 
 def _policies(layout: SpreadLayout, name: str, limits: Limits, spec: Json, own: Settings) -> Settings:
-    policies: Settings = {COHORT: layout.cohort or own[COHORT]}
+    policies: Settings = {COHORT: layout.cohort_of(name) or own[COHORT]}
+    policies |= _quantities(LENDING, layout.lending_limits(name, limits))
     borrowing = _quantities(BORROWING, layout.borrowing_limits(name, limits))
     if not layout.lends:
         return policies | {setting: value for setting, value in borrowing.items() if own.get(setting) is None}

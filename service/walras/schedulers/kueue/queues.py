@@ -1,7 +1,7 @@
 """ClusterQueues: created whole where they are missing, otherwise changed only in what the pool decides."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -20,6 +20,7 @@ from walras.schedulers.exports.manifests import (
 from walras.schedulers.exports.resource_quotas import quota_key
 from walras.schedulers.interface import Backlog, Finding, Present, Request, Scheduler, Usage
 from walras.schedulers.kubernetes_api import Cluster, despite_conflicts
+from walras.schedulers.kueue.cohorts import Cohorts
 from walras.schedulers.kueue.merging import changes, merge_patch, merged, restored
 from walras.schedulers.kueue.obstacles import missing_flavors, obstacles
 from walras.schedulers.kueue.pods import amounts_of
@@ -46,17 +47,24 @@ class ClusterQueues(Scheduler[SpreadLayout]):
         self._cluster = cluster
         self._journal = journal
         self._queues: dict[str, Json] = {}
+        self._created: dict[str, Json] = {}
         self._backlog: Backlog | None = None
+        self._cohorts = Cohorts(cluster, journal)
+        self._needs_cohorts = False
 
-    def layout(self, pool: Json, tenants: Iterable[Json]) -> SpreadLayout:
-        layout = export.layout(pool, tenants)
+    def layout(self, pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> SpreadLayout:
+        exported = export.layout(pool, tenants, departments)
         self._queues = {queue["metadata"]["name"]: queue for queue in self._all("clusterqueues")}
-        self._backlog = None
-        queues = self._tenants_queues(layout.namespaces)
-        cohorts = {queue["spec"].get("cohortName") for queue in queues} - {None}
-        if layout.lends and not pool.get("kueue_cohort") and len(cohorts) == 1:
-            layout = replace(layout, cohort=cohorts.pop())
-        return fitted(layout, queues)
+        self._created, self._backlog = {}, None
+        self._cohorts.read()
+        queues = self._tenants_queues(exported.namespaces)
+        layout = fitted(exported, queues)
+        roots = {self._cohorts.root_above(layout, queue["spec"].get("cohortName")) for queue in queues} - {None}
+        if layout.lends and not pool.get("kueue_cohort") and len(roots) == 1:
+            layout = replace(layout, cohort=roots.pop())
+        self._needs_cohorts = bool(layout.cohorts)
+        # In a Cohort that has no object, a queue would be cut off from the rest of the pool.
+        return layout if self._cohorts.are_readable else replace(layout, departments={})
 
     def backlog(self, layout: SpreadLayout) -> Backlog:
         self._backlog = Workloads(layout, self._queues, self._all).backlog()
@@ -84,10 +92,22 @@ class ClusterQueues(Scheduler[SpreadLayout]):
             if name in layout.namespaces or managed_keys(pool, queue)
         }
 
+    def prepare(self, layout: SpreadLayout, quotas: dict[str, Limits]) -> None:
+        """While quotas move, a department may borrow only what both the old and the new ones leave."""
+        held = self._held(layout)
+        higher = {name: {key: max(n, held[name].get(key, 0)) for key, n in own.items()} for name, own in quotas.items()}
+        self._cohorts.write(layout, higher)
+
     def write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool = False) -> str:
         return despite_conflicts(lambda: self._write(layout, name, limits, retire))
 
+    def settle(self, layout: SpreadLayout) -> None:
+        self._cohorts.write(layout, layout.quotas() if self._cluster.dry_run else self._held(layout))
+        queues = self._tenants_queues(layout.namespaces)
+        self._cohorts.release(layout, {queue["spec"].get("cohortName") for queue in queues})
+
     def findings(self, layout: SpreadLayout, quotas: dict[str, Limits]) -> Iterator[Finding]:
+        yield from self._cohorts.findings(self._needs_cohorts)
         queues = self._tenants_queues(layout.namespaces)
         flavors = {each["metadata"]["name"] for each in self._all("resourceflavors")}
         yield from missing_flavors(layout, queues, flavors)
@@ -110,6 +130,14 @@ class ClusterQueues(Scheduler[SpreadLayout]):
                     yield f"queue {name}: {despite_conflicts(partial(self._restore, pool['name'], name))}"
                 except Refused as error:
                     self._journal.failure(f"queue {name}: {error}")
+        self._cohorts.read()
+        yield from self._cohorts.restore(pool)
+
+    def _held(self, layout: SpreadLayout) -> dict[str, Limits]:
+        """The quotas that the queues under departments have now."""
+        queues = self._queues | self._created
+        names = queues.keys() & layout.rows.keys() if layout.cohorts else ()
+        return defaultdict(dict, {name: _quotas(queues[name], layout.resources) for name in names})
 
     def _write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool) -> str:
         try:
@@ -117,7 +145,9 @@ class ClusterQueues(Scheduler[SpreadLayout]):
         except Absent:
             if retire:
                 raise
-            self._cluster.create(_QUEUES, merged(layout, export.bare_queue(layout, name), limits))
+            created = merged(layout, export.bare_queue(layout, name), limits)
+            self._cluster.create(_QUEUES, created)
+            self._created[name] = created
             return ""
         wanted = merged(layout, queue, limits, retire)
         self._cluster.merge(f"{_QUEUES}/{name}", merge_patch(queue, wanted))
@@ -166,15 +196,16 @@ def _in_status(layout: SpreadLayout, queue: Json) -> Iterator[Request]:
                 yield Request((own,), amount, own)
 
 
+def _quotas(queue: Json, keys: Collection[str]) -> Limits:
+    listed = entries(groups_of(queue["spec"]))
+    return {key: export.unit_of(key).parse(entry["nominalQuota"]) for key, entry in listed if key in keys}
+
+
 def _present(layout: SpreadLayout, queue: Json) -> Present:
     pool, annotations = layout.pool["name"], annotations_of(queue)
     managed = managed_keys(pool, queue)
     keys = managed.union(layout.resources)
-    limits = {
-        key: export.unit_of(key).parse(entry["nominalQuota"])
-        for key, entry in entries(groups_of(queue["spec"]))
-        if key in keys
-    }
+    limits = _quotas(queue, keys)
     is_right = False
     if (
         queue["metadata"]["name"] in layout.rows

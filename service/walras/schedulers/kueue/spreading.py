@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 from walras.formats.quantity import parse_quantity
@@ -52,10 +52,25 @@ class SpreadLayout(QueueLayout):
         }
 
     def ceilings(self, name: str) -> Limits:
-        ceilings, quotas = super().ceilings(name), self._quotas[name] if self.spread else {}
+        return self._spread_ceilings(super().ceilings(name), [name])
+
+    def department_ceilings(self, department: str) -> Limits:
+        return self._spread_ceilings(super().department_ceilings(department), self.members[department])
+
+    def reserved(self, name: str) -> Limits:
+        """In the flavors in which the tenant has its quota."""
+        reserved = super().reserved(name)
+        for resource, sizes in self.spread.items():
+            if kept := reserved.pop(self.keys[resource], 0):
+                parts = _divided(kept, {key: self._quotas[name][key] for key in sizes})
+                reserved |= {key: math.ceil(part) for key, part in parts.items() if part}
+        return reserved
+
+    def _spread_ceilings(self, ceilings: Limits, names: list[str]) -> Limits:
         for resource, sizes in self.spread.items():
             if (most := ceilings.pop(self.keys[resource], None)) is not None:
-                spare = most - sum(quotas[key] for key in sizes)
+                quotas = {key: sum(self._quotas[name][key] for name in names) for key in sizes}
+                spare = most - sum(quotas.values())
                 ceilings |= {key: quotas[key] + int(part) for key, part in _divided(spare, sizes).items()}
         return ceilings
 
@@ -108,7 +123,8 @@ def fitted(layout: QueueLayout, queues: Collection[Json]) -> SpreadLayout:
                 resource = resources[join_key(plain.flavors[0], each)]
                 sizes = _found_totals(layout, queues, [join_key(flavor, each) for flavor in joined.flavors])
                 spread[resource] = _divided(layout.pool["resources"][resource]["capacity"], sizes)
-    return SpreadLayout(**vars(replace(layout, resource_groups=groups)), spread=spread)
+    settings = {each.name: getattr(layout, each.name) for each in fields(layout)}
+    return SpreadLayout(**settings | {"resource_groups": groups}, spread=spread)
 
 
 def _has_device(group: ResourceGroup) -> bool:

@@ -40,8 +40,8 @@ class AccountLimits(Scheduler[SlurmLayout]):
         self._reclaim = reclaim
         self._reclaimed_for: Counter[str] = Counter()
 
-    def layout(self, pool: Json, tenants: Iterable[Json]) -> SlurmLayout:
-        layout = grptres.layout(pool, tenants)
+    def layout(self, pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()) -> SlurmLayout:
+        layout = grptres.layout(pool, tenants, departments)
         self._open(pool)
         self._check_nesting(layout)
         if unknown := sorted(layout.capacity.keys() - self._accounts.tracked):
@@ -95,7 +95,8 @@ class AccountLimits(Scheduler[SlurmLayout]):
         if not (self._reclaim and isinstance(survey := self._surveyed, Survey)):
             return
         self._reclaimed_for &= Counter({job.id: _RECLAIMS_FOR_ONE_JOB for job in survey.jobs if job.waits})
-        for job, victims in reclaims(survey, layout.amounts()):
+        reserved = {name: layout.reserved(name) for name in layout.rows}
+        for job, victims in reclaims(survey, layout.amounts(), layout.fences, reserved):
             if self._reclaimed_for[job.id] < _RECLAIMS_FOR_ONE_JOB:
                 self._reclaimed_for[job.id] += 1
                 for victim in victims:

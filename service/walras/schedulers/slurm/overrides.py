@@ -69,9 +69,11 @@ def _qos(layout: SlurmLayout, survey: Survey, anyone_may_choose: bool) -> Iterat
 
 def _parents(layout: SlurmLayout, accounts: Accounts) -> Iterator[Finding]:
     below: dict[str, Counter[str]] = defaultdict(Counter)
+    names: dict[str, set[str]] = defaultdict(set)
     for name, limits in layout.amounts().items():
         for parent in accounts.lineage(accounts.parents.get(name, "")):
             below[parent].update(limits)
+            names[parent].add(name)
     for parent, total in sorted(below.items()):
         if keys := sorted(key for key, limit in accounts.limits[parent].items() if limit < total[key]):
             message = f"account {parent} allows less {', '.join(keys)} than the tenants under it are given"
@@ -79,6 +81,22 @@ def _parents(layout: SlurmLayout, accounts: Accounts) -> Iterator[Finding]:
                 f"raise its GrpTRES, or run `sacctmgr modify account {parent} set GrpTRES={_cleared(keys)}`"
             )
             yield Finding("parent_limit", message, cure)
+        elif layout.departments and (keys := _tighter(layout, names[parent], accounts.limits[parent])):
+            message = (
+                f"account {parent} has a GrpTRES for {', '.join(keys)} that no department's `limit` matches, "
+                "so the tenants under it cannot trade or borrow past it"
+            )
+            command = f"sacctmgr modify account {parent} set GrpTRES={_cleared(keys)}"
+            yield Finding("parent_caps", message, f"set that `limit`, or run `{command}`", blocking=False)
+
+
+def _tighter(layout: SlurmLayout, names: set[str], limits: Limits) -> list[str]:
+    """The keys on which these limits allow the accounts less together than the pool would."""
+    mosts = [layout.most(name) for name in names]
+    bounds = [layout.capacity, *(each.most for each in layout.department_fences.values() if names <= each.members)]
+    bounds.append({key: sum(most[key] for most in mosts) for key in layout.capacity})
+    shared = limits.keys() & layout.capacity.keys()
+    return sorted(key for key in shared if all(limits[key] < each[key] for each in bounds if key in each))
 
 
 def _hardware(layout: SlurmLayout, survey: Survey) -> Iterator[Finding]:

@@ -12,7 +12,8 @@ from walras.schedulers.slurm.survey import Survey
 def limits_now(layout: SlurmLayout, accounts: Accounts, survey: Survey) -> dict[str, Limits]:
     limits = layout.quotas()
     if layout.lends and layout.epoch["status"] != "paused":
-        limits = overlapping_limits(layout.capacity, _shares(layout, accounts, survey))
+        departments = list(layout.department_fences.values())
+        limits = overlapping_limits(layout.capacity, _shares(layout, accounts, survey), departments)
     # A job that is refused never shows as demand, so a low limit would stay low for good.
     denied = {name for qos, users in survey.qos.items() if qos.denies for name in users}
     entitlements = layout.entitlements()
@@ -35,5 +36,5 @@ def _shares(layout: SlurmLayout, accounts: Accounts, survey: Survey) -> dict[str
                 room = accounts.limits[parent][key] - used[parent][key]
                 ceiling[key] = min(ceiling[key], used[name][key] + room)
         waiting = [Waiting(size, job.priority) for job, size in work.ready.items()]
-        shares[name] = Share(guarantee, ceiling, work.held, waiting, layout.rows[name]["pinned"])
+        shares[name] = Share(guarantee, ceiling, work.held, waiting, layout.rows[name]["pinned"], layout.reserved(name))
     return shares

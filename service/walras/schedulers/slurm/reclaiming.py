@@ -1,9 +1,10 @@
 """Which borrowers' jobs to requeue, so that a job within its tenant's guarantee can start."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from walras.schedulers.exports.fences import Fence
 from walras.schedulers.exports.layout import Limits
 from walras.schedulers.slurm.jobs import Job
 from walras.schedulers.slurm.lending import within_guarantee
@@ -18,7 +19,12 @@ class Reclaim(NamedTuple):
     victims: list[Job]
 
 
-def reclaims(survey: Survey, guarantees: dict[str, Limits]) -> Iterator[Reclaim]:
+def reclaims(
+    survey: Survey,
+    guarantees: dict[str, Limits],
+    fences: Sequence[Fence] = (),
+    reserved: Mapping[str, Limits] | None = None,
+) -> Iterator[Reclaim]:
     owed: dict[Job, Counter[str]] = {}
     for name, guarantee in guarantees.items():
         work = survey.work[name]
@@ -26,12 +32,16 @@ def reclaims(survey: Survey, guarantees: dict[str, Limits]) -> Iterator[Reclaim]
         owed |= {job: size for (job, size), is_owed in zip(work.ready.items(), flags, strict=True) if is_owed}
     # Only Slurm's own word shows that a job lacks nodes.
     starved = [job for job in survey.jobs if job in owed and job.reason.startswith(WAITS_FOR_NODES)]
-    if starved:
-        floor = _Floor(survey, guarantees)
-        for job in starved:
-            nodes = survey.sizer.candidates(job)
-            if victims := floor.place(per_node(owed[job], job.node_count), job.node_count, nodes):
-                yield Reclaim(job, victims)
+    if not (starved or (fences and owed)):
+        return
+    floor = _Floor(survey, guarantees)
+    owners = {job: name for name in guarantees for job in survey.work[name].ready}
+    for job in (each for each in survey.jobs if each in owed):
+        victims = floor.admit(owners[job], owed[job], fences, reserved or {})
+        if job in starved:
+            victims += floor.place(per_node(owed[job], job.node_count), job.node_count, survey.sizer.candidates(job))
+        if victims:
+            yield Reclaim(job, victims)
 
 
 class _Floor:
@@ -41,6 +51,8 @@ class _Floor:
         self._free = {node.name: node.tres.copy() for node in survey.nodes}
         self._running: dict[str, list[Job]] = defaultdict(list)
         self._owners = {job: name for name in guarantees for job in survey.work[name].running}
+        self._guarantees = guarantees
+        self._youngest: list[Job] = []
         self._borrowed = {
             name: Counter({key: -n for key, n in own.items()}) for name, own in guarantees.items()
         }
@@ -51,6 +63,36 @@ class _Floor:
                     self._running[node].append(job)
                 if owner := self._owners.get(job):
                     self._borrowed[owner].update({key: job.tres[key] for key in guarantees[owner]})
+                    self._youngest.append(job)
+
+    def admit(
+        self, owner: str, size: Counter[str], fences: Sequence[Fence], reserved: Mapping[str, Limits]
+    ) -> list[Job]:
+        """Make room within the fences around an account, or change nothing. The nodes may well be free."""
+        victims: list[Job] = []
+
+        def lacking(fence: Fence) -> list[str]:
+            def taken(name: str, key: str) -> int:
+                held = self._guarantees[name][key] + self._borrowed[name][key] + size[key] * (name == owner)
+                held -= sum(job.tres[key] for job in victims if self._owners[job] == name)
+                return max(held, reserved.get(name, {}).get(key, 0))
+
+            asked = (key for key in fence.most if size[key])
+            return [key for key in asked if sum(taken(name, key) for name in fence.members) > fence.most[key]]
+
+        around = sorted((each for each in fences if owner in each.members), key=lambda each: len(each.members))
+        for fence in around:
+            keys = lacking(fence)
+            for job in (each for each in self._youngest if self._owners[each] in fence.members):
+                if job not in victims and self._is_on_loan(job, [key for key in keys if job.tres[key]], victims):
+                    victims.append(job)
+                    keys = lacking(fence)
+            if keys:
+                return []
+        self._remove(victims)
+        if around:
+            self._borrowed[owner].update({key: size[key] for key in self._guarantees[owner]})
+        return victims
 
     def place(self, need: Counter[str], count: int, nodes: list[Node]) -> list[Job]:
         """Make room on `count` of the nodes, or change nothing. Returns the jobs that have to go."""
@@ -67,14 +109,18 @@ class _Floor:
             # The fewest jobs, and among those the least work lost.
             chosen.append(min(options, key=lambda n: (len(options[n]), -sum(j.started for j in options[n]))))
             victims += options[chosen[-1]]
+        self._remove(victims)
+        for node in chosen:
+            self._free[node].subtract(need)
+        return victims
+
+    def _remove(self, victims: list[Job]) -> None:
         for job in victims:
+            self._youngest.remove(job)
             self._borrowed[self._owners[job]].subtract(job.tres)
             for node in node_names(job.nodes) & self._free.keys():
                 self._free[node].update(_share(job))
                 self._running[node].remove(job)
-        for node in chosen:
-            self._free[node].subtract(need)
-        return victims
 
     def _victims(self, node: str, need: Counter[str], gone: list[Job]) -> list[Job] | None:
         """The youngest jobs that hold on loan what is lacking, or None if they would not be enough."""
