@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     pool = parser.add_argument("--pool", help="the pool (default: the file's `name`, or $WALRAS_POOL)")
     complete_names(pool, "pool")
     add_change_options(parser)
-    add_pruning_options(parser, "tenants that the file lacks")
+    add_pruning_options(parser, "tenants and departments that the file lacks")
     add_connection_options(parser)
 
 
@@ -36,13 +36,20 @@ def run(args: argparse.Namespace) -> None:
         if before.pool is None and file.pool is None:
             raise InputError(f"there is no pool {name}, and {file.path} has no `resources` to make it from")
         absent = sorted(before.tenants.keys() - (file.tenants or {}).keys())
-        wanted = Configuration(file.pool, file.tenants or {}, file.origin)
-        change = plan(client, before, wanted, [] if args.keep else absent)
-        if change.delete and not args.prune:
+        unlisted = sorted(before.departments.keys() - (file.departments or {}).keys())
+        # A file of tenants alone, as a department's token applies it, says nothing of departments.
+        is_whole = file.departments is not None or None not in (file.pool, file.tenants)
+        dissolved = unlisted if is_whole else []
+        wanted = Configuration(file.pool, file.tenants or {}, file.origin, file.departments or {})
+        change = plan(client, before, wanted, *(([], []) if args.keep else (absent, dissolved)))
+        if change.deletes and not args.prune:
             hold_deletion(change, args, f"{file.path} lacks")
         else:
             carry_out(client, change, args)
-        mention("Kept, though not in the file", absent if args.keep else [])
+        mention(
+            "Kept, though not in the file",
+            [*absent, *(f"department {each}" for each in dissolved)] if args.keep else [],
+        )
         _mention_stops(change, file)
 
 

@@ -1,4 +1,4 @@
-"""`walras audit`: who changed which pool, tenant or token."""
+"""`walras audit`: who changed which pool, department, tenant or token."""
 
 import argparse
 from itertools import islice
@@ -42,7 +42,9 @@ def _descriptions(entries: list[Json]) -> list[str]:
     for entry in reversed(entries):
         detail = entry["detail"]
         parts: list[str] = []
-        written = {name: detail.get("configurations", {}).get(name) for name in detail.get("tenants", [])}
+        titles = {name: name for name in detail.get("tenants", [])}
+        titles |= {name: f"{name}/" for name in detail.get("departments", [])}
+        written = {title: detail.get("configurations", {}).get(name) for name, title in titles.items()}
         for name, new in ({"": detail["configuration"]} if "configuration" in detail else written).items():
             old = last.get((entry["pool"], name)) if entry["action"].endswith(".update") else None
             parts += [f"{name} {each}" for each in changed_fields(old, new)] if old and new else [name]

@@ -65,6 +65,7 @@ def carry_out(client: Client, change: Change, args: argparse.Namespace, question
     print(f"Applied: {summarize(change)}.")
     if warnings and args.command != "undo":
         print(f"`walras undo --pool {change.before.name}` takes it back.")
+    _mention_nodes(change)
     _run_first_epoch(client, change)
     return True
 
@@ -72,8 +73,14 @@ def carry_out(client: Client, change: Change, args: argparse.Namespace, question
 def hold_deletion(change: Change, args: argparse.Namespace, cause: str) -> None:
     """A misspelt name or a cut-off file looks just like a wish to delete, which loses what was learned."""
     _show(change)
+    doomed = {"tenant": change.delete, "department": change.delete_departments}
+    parts = (
+        f"{counted(len(names), kind)} of the pool ({listed(names)})"
+        for kind, names in doomed.items()
+        if names
+    )
     choice = (
-        f"{cause} {counted(len(change.delete), 'tenant')} of the pool ({listed(change.delete)}): "
+        f"{cause} {' and '.join(parts)}: "
         "pass --prune to delete, which erases all that was learned, or --keep to apply only the rest"
     )
     if not args.dry_run:
@@ -91,6 +98,15 @@ def _show(change: Change) -> list[str]:
     for warning in (warnings := list(hazards(change))):
         print(f"Warning: {warning}.", file=sys.stderr)
     return warnings
+
+
+def _mention_nodes(change: Change) -> None:
+    before, after = change.before.resources, (change.after.pool or {}).get("resources", {})
+    followed = sorted(change.before.available.keys() & before.keys() & after.keys())
+    mention(
+        "These follow the nodes, so their `capacity` counts only after `walras sync --no-follow-nodes`",
+        [name for name in followed if before[name]["capacity"] != after[name]["capacity"]],
+    )
 
 
 def _run_first_epoch(client: Client, change: Change) -> None:

@@ -9,6 +9,7 @@ from walras.client import Client
 from walras.client.calls import DEFAULT_URL
 from walras.errors import InputError, WalrasError
 from walras.formats.quantity import parse_quantity
+from walras.formats.shares import is_share
 from walras.formats.text import read_text
 
 
@@ -70,12 +71,13 @@ def add_cluster_options(parser: argparse.ArgumentParser) -> None:
 
 
 def complete_names(argument: argparse.Action, kind: str) -> None:
-    """Let the shell offer the service's pools or tenants for this argument."""
+    """Let the shell offer the service's pools, departments or tenants for this argument."""
 
     def names(parsed_args: argparse.Namespace, **_: object) -> list[str]:
         try:
             with connect(parsed_args, timeout=2.0, retries=0) as client:
-                found = client.pools() if kind == "pool" else client.tenants(parsed_args.pool or "")
+                members = client.departments if kind == "department" else client.tenants
+                found = client.pools() if kind == "pool" else members(parsed_args.pool or "")
         except WalrasError:
             return []
         return [each["name"] for each in found]
@@ -85,15 +87,32 @@ def complete_names(argument: argparse.Action, kind: str) -> None:
 
 def parse_amounts(option: str, words: Iterable[str]) -> dict[str, float]:
     """Words such as "cpu=2" and "memory=8Gi,a100=1", in base units."""
-    amounts = {}
+    return {resource: _amount(option, resource, text) for resource, text in _pairs(option, words).items()}
+
+
+def parse_written_amounts(option: str, words: Iterable[str]) -> dict[str, float | str]:
+    """The same, where "cpu=25%" may stand too."""
+    return {
+        resource: text if is_share(text) else _amount(option, resource, text)
+        for resource, text in _pairs(option, words).items()
+    }
+
+
+def _pairs(option: str, words: Iterable[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
     for pair in (pair for word in words for pair in word.split(",")):
         resource, _, amount = (part.strip() for part in pair.partition("="))
-        if not resource or not amount or resource in amounts:
+        if not resource or not amount or resource in pairs:
             raise InputError(f"{option} {pair!r}: write RESOURCE=AMOUNT, once for each resource")
-        try:
-            amounts[resource] = float(parse_quantity(amount))
-        except InputError as error:
-            raise InputError(f"{option} {resource}: {error}") from None
-        if amounts[resource] < 0:
-            raise InputError(f"{option} {resource}: an amount cannot be negative")
-    return amounts
+        pairs[resource] = amount
+    return pairs
+
+
+def _amount(option: str, resource: str, text: str) -> float:
+    try:
+        amount = float(parse_quantity(text))
+    except InputError as error:
+        raise InputError(f"{option} {resource}: {error}") from None
+    if amount < 0:
+        raise InputError(f"{option} {resource}: an amount cannot be negative")
+    return amount

@@ -1,4 +1,4 @@
-"""`walras delete`: erase a pool, or some of its tenants."""
+"""`walras delete`: erase a pool, or some of its tenants or departments."""
 
 import argparse
 
@@ -25,6 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     complete_names(tenant.add_argument("tenants", nargs="+", metavar="TENANT"), "tenant")
     add_change_options(tenant)
     add_pool_options(tenant)
+    department = kinds.add_parser(
+        "department", aliases=["departments"], help="erase departments that have nothing under them"
+    )
+    complete_names(department.add_argument("departments", nargs="+", metavar="DEPARTMENT"), "department")
+    add_change_options(department)
+    add_pool_options(department)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -33,8 +39,9 @@ def run(args: argparse.Namespace) -> None:
             _delete_pool(client, args.name or args.pool, args)
             return
         before = existing_pool(client, args.pool)
-        before.require(args.tenants)
-        carry_out(client, plan(client, before, Configuration(), sorted(set(args.tenants))), args, "Delete?")
+        tenants, departments = (sorted(set(getattr(args, kind, []))) for kind in ("tenants", "departments"))
+        before.require(tenants, departments)
+        carry_out(client, plan(client, before, Configuration(), tenants, departments), args, "Delete?")
 
 
 def _delete_pool(client: Client, name: str, args: argparse.Namespace) -> None:

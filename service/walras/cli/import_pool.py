@@ -16,12 +16,12 @@ from walras.schedulers.slurm.commands import configuration
 
 _SCHEDULERS = {
     "kubernetes": "a tenant for each namespace with a ResourceQuota",
-    "kueue": "a tenant for each ClusterQueue",
-    "slurm": "a tenant for each account with GrpTRES",
+    "kueue": "a tenant for each ClusterQueue, and a department for each cohort below the top",
+    "slurm": "a tenant for each account with GrpTRES, and a department for each account above them",
 }
 _SAVED = {
     "kubernetes": "`kubectl get nodes,resourcequotas -A -o json`",
-    "kueue": "`kubectl get nodes,clusterqueues,resourceflavors -o json`",
+    "kueue": "`kubectl get nodes,clusterqueues,cohorts,resourceflavors -o json`",
     "slurm": "`sacctmgr dump`, `sacctmgr -P show assoc` or `sinfo -N`",
 }
 
@@ -56,7 +56,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         else:
             add_cluster_options(command)
         if name == "kueue":
-            command.add_argument("--cohort", dest="within", metavar="NAME", help="only this cohort's queues")
+            command.add_argument(
+                "--cohort", dest="within", metavar="NAME", help="only the queues in and under this cohort"
+            )
         add_connection_options(command, url_help="used only to complete names: importing needs no service")
 
 
@@ -65,9 +67,13 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.pool!r} cannot name a pool: use up to 63 lower-case letters, digits and '-'")
     draft = imported_pool(args.scheduler, _read(args), args.within, args.exclude, args.ignore)
     pool = draft.settings | {"resources": draft.resources}
-    print(as_data(args.output, pool_document(args.pool, pool, draft.tenants or None)), flush=True)
     print(
-        f"Imported {counted(len(draft.tenants), 'tenant')}, with {', '.join(draft.resources)}.",
+        as_data(args.output, pool_document(args.pool, pool, draft.tenants or None, draft.departments)),
+        flush=True,
+    )
+    departments = f" and {counted(len(draft.departments), 'department')}" if draft.departments else ""
+    print(
+        f"Imported {counted(len(draft.tenants), 'tenant')}{departments}, with {', '.join(draft.resources)}.",
         file=sys.stderr,
     )
     for note in draft.notes:

@@ -12,8 +12,8 @@ from walras.formats.tables import read_table
 from walras.operations.changes import Configuration, Snapshot, plan, take_snapshot
 from walras.operations.nodes.inventory import ANY_GPU, capacities
 from walras.operations.nodes.node_file import read_nodes
-from walras.operations.quota_sheet import with_exact_quotas
-from walras.operations.tenant_table import NAME_COLUMNS, read_tenants
+from walras.operations.quota_sheet import with_exact_quotas, with_new_departments
+from walras.operations.tenant_table import DEPARTMENT_COLUMNS, NAME_COLUMNS, read_tenants
 from walras.operations.warm_start import post_reports, reports_of
 
 
@@ -29,6 +29,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     tenants = kind("tenants", "add or change tenants: columns name, a quota of each resource, weight, ...")
     add_ignore_option(tenants)
+    tenants.add_argument(
+        "--create-departments",
+        action="store_true",
+        help="add a department for each new name in the column department, with the sum of its tenants' quotas",
+    )
     measurements = kind(
         "measurements", "warm-start the learner: columns workload, the resources, load, performance"
     )
@@ -64,9 +69,23 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _tenants(client: Client, before: Snapshot, args: argparse.Namespace) -> None:
-    sheet = read_tenants(read_table(args.file, *NAME_COLUMNS), before.resources, before.tenants, args.ignore)
+    table = read_table(args.file, *NAME_COLUMNS)
+    # In a pool without departments, such a column may be a mere note.
+    with_departments = bool(before.departments or args.create_departments)
+    sheet = read_tenants(table, before.resources, before.tenants, args.ignore, with_departments)
     mention("Columns not used", sheet.unread_columns)
+    if not with_departments and table.find(*DEPARTMENT_COLUMNS):
+        print("With --create-departments, the tenants would be put in their departments.")
     wanted, notes = with_exact_quotas(before, sheet)
+    wanted = with_new_departments(before, wanted)
+    if wanted.departments and not args.create_departments:
+        first = next(
+            name for name, each in sheet.tenants.items() if each.get("department") in wanted.departments
+        )
+        raise InputError(
+            f"{sheet.origin(first)}: the pool {before.name} has no department {listed([*wanted.departments])}: "
+            "mend the name, or pass --create-departments"
+        )
     for note in notes:
         print(note)
     carry_out(client, plan(client, before, wanted), args)

@@ -14,7 +14,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "assignments",
         nargs="+",
         metavar="FIELD=VALUE",
-        help="such as observe=false, resources.cpu.capacity=64 or tenants.vision.limit.cpu=null",
+        help="such as observe=false, resources.cpu.capacity=64, departments.research.limit.cpu=25%% "
+        "or tenants.vision.limit.cpu=null",
     )
     add_change_options(parser)
     add_pool_options(parser)
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> None:
     with connect(args) as client:
         before = existing_pool(client, args.pool)
         wanted = assigned(before, args.assignments)
-        before.require(wanted.tenants)
+        before.require(wanted.tenants, wanted.departments)
         if any("demand" in tenant for tenant in wanted.tenants.values()):
             raise InputError("demand is no part of the configuration: `walras demand` sets it")
         carry_out(client, plan(client, before, wanted), args)

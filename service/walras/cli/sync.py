@@ -103,7 +103,10 @@ def _add_node_options(group: argparse._ArgumentGroup, scheduler: str) -> None:
         )
         return
     group.add_argument(
-        "--node-selector", default="", metavar="LABELS", help="count only these nodes, as `kubectl -l` selects"
+        "--node-selector",
+        default="",
+        metavar="LABELS",
+        help="count only these nodes, as `kubectl -l` selects",
     )
     group.add_argument(
         "--system-namespace",

@@ -15,8 +15,14 @@ from walras.formats.names import label_of
 from walras.operations.api_reads import listing
 
 _PATH = "/v1/tokens"
-_SCOPES = {"admin": (), "reader": ("pool",), "scheduler": ("pool",), "tenant": ("pool", "tenant")}
-_COLUMNS = ("id", "role", "pool", "tenant", "created_at", "description")
+_SCOPES = {
+    "admin": (),
+    "reader": ("pool",),
+    "scheduler": ("pool",),
+    "department": ("pool", "department"),
+    "tenant": ("pool", "tenant"),
+}
+_COLUMNS = ("id", "role", "pool", "department", "tenant", "created_at", "description")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     create = actions.add_parser("create", help="issue a token, and print its secret this once")
     create.add_argument("--role", choices=list(_SCOPES), required=True)
     add_name_option(create, "pool", required=False)
+    add_name_option(create, "department", required=False)
     add_name_option(create, "tenant", required=False)
     create.add_argument("--id", help="its name in logs and in the audit trail (default: random)")
     create.add_argument("--description", default="", metavar="TEXT")
@@ -55,8 +62,9 @@ def _create(client: Client, args: argparse.Namespace) -> None:
 
 def _list(client: Client, args: argparse.Namespace) -> None:
     tokens = [each for each in listing(client, _PATH, "tokens") if args.pool in (None, each["pool"])]
-    rows = [[token[column] or "-" for column in _COLUMNS] for token in tokens]
-    show(args, {"tokens": tokens}, aligned([[column.upper() for column in _COLUMNS], *rows]))
+    columns = [each for each in _COLUMNS if each != "department" or any(token.get(each) for token in tokens)]
+    rows = [[token.get(column) or "-" for column in columns] for token in tokens]
+    show(args, {"tokens": tokens}, aligned([[column.upper() for column in columns], *rows]))
 
 
 def _revoke(client: Client, args: argparse.Namespace) -> None:

@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> None:
         before = existing_pool(client, args.pool)
         before.require(args.without)
         wanted = assigned(before, args.assignments)
+        before.require(departments=wanted.departments)
         epoch = preview(client, before, wanted, args.without)
     new = sorted(wanted.tenants.keys() - before.tenants.keys())
     show(args, epoch, describe_preview(epoch) + (f"\n\nTaken as new tenants: {listed(new)}." if new else ""))

@@ -20,9 +20,12 @@ def rounded(resource: str, amount: float) -> str:
     return digits + _BINARY[power]
 
 
-def amounts_text(amounts: Mapping[str, float]) -> str:
-    """As options take them: cpu=2,memory=8Gi."""
-    return ",".join(f"{resource}={rounded(resource, amount)}" for resource, amount in amounts.items())
+def amounts_text(amounts: Mapping[str, float | str]) -> str:
+    """As options take them: cpu=2,memory=8Gi,a100=25%."""
+    return ",".join(
+        f"{resource}={amount if isinstance(amount, str) else rounded(resource, amount)}"
+        for resource, amount in amounts.items()
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]], numeric: range = range(0)) -> str:

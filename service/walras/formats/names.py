@@ -16,13 +16,13 @@ def label_of(text: str) -> str | None:
     return label if _LABEL.fullmatch(label) else None
 
 
-def tenant_name(text: str, row: Row) -> str:
+def tenant_name(text: str, row: Row, kind: str = "tenant") -> str:
     if (label := label_of(text)) is None:
-        raise row.error(f"{text[:70]!r} cannot name a tenant: use up to 63 Latin letters, digits and '-'")
+        raise row.error(f"{text[:70]!r} cannot name a {kind}: use up to 63 Latin letters, digits and '-'")
     return label
 
 
-def spellings(rows: Iterable[Row], column: str) -> dict[str, str]:
+def spellings(rows: Iterable[Row], column: str, kind: str = "tenant") -> dict[str, str]:
     """Each name in a column, as it is first spelled. Only names that differ in letter case are the same."""
     first_spelling: dict[str, str] = {}
     first_rows: dict[str, Row] = {}
@@ -36,7 +36,7 @@ def spellings(rows: Iterable[Row], column: str) -> dict[str, str]:
         first_spelling[text] = other.text(column)
         if first_spelling[text].casefold() != text.casefold():
             raise row.error(
-                f"{text!r} and {first_spelling[text]!r} of line {other.line} would both be the tenant "
+                f"{text!r} and {first_spelling[text]!r} of line {other.line} would both be the {kind} "
                 f"{label}: spell them alike, or rename one"
             )
     return first_spelling

@@ -31,7 +31,11 @@ class Convention(NamedTuple):
 
 
 def convention_of(cells: Iterable[str], delimiter: str) -> Convention:
-    marks = {mark for cell in cells if ("." in cell or "," in cell) and (mark := _decimal_mark(cell))}
+    marks = {
+        mark
+        for cell in cells
+        if ("." in cell or "," in cell) and (mark := _decimal_mark(cell.removesuffix("%")))
+    }
     if marks == {","}:
         return Convention(",", None)
     # Semicolons are a sign of a locale whose decimal mark is the comma.

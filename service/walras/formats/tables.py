@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -97,13 +98,22 @@ class Row:
             )
         return amount
 
+    def share(self, column: str) -> str | None:
+        """Such as "12.5%", if the cell is a percentage."""
+        if not self.cells[column].endswith("%"):
+            return None
+        number, suffix = self._read(column, less="%")
+        if suffix or not 0 <= float(number) <= 100:
+            raise self.error(f"{column} is {self.cells[column]!r}: write a share from 0% to 100%")
+        return f"{abs(round(Decimal(number), 9)).normalize():f}%"
+
     def error(self, message: str) -> InputError:
         return InputError(f"{self.table.path}, line {self.line}: {message}")
 
-    def _read(self, column: str) -> tuple[str, str]:
+    def _read(self, column: str, less: str = "") -> tuple[str, str]:
         cell = self.text(column)
         try:
-            return plain_number(cell, self.table.convention)
+            return plain_number(cell.removesuffix(less).rstrip(), self.table.convention)
         except InputError as error:
             raise self.error(f"{column} is {cell[:70]!r}: {error}") from None
 

@@ -1,4 +1,4 @@
-"""Change a pool and its tenants in one transaction, knowing beforehand what will differ."""
+"""Change a pool, its departments and its tenants in one transaction, knowing beforehand what will differ."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,13 +14,16 @@ from walras.errors import InputError
 from walras.formats.display import listed
 from walras.operations.fields import parse_assignment, put
 
-_NOT_CONFIGURATION = ("name", "demand", "latest_epoch")
-_FIELD = re.compile(r"(?:^|(?<=; ))(tenant '[^']*'(?:: [^\s:]+)?|(?:tenants\[|pool\.|resources\.)[^:]*): ")
+_NOT_CONFIGURATION = ("name", "demand", "latest_epoch", "available")
+_FIELD = re.compile(
+    r"(?:^|(?<=; ))((?:tenant|department) '[^']*'(?:: [^\s:]+)?"
+    r"|(?:tenants\[|departments\[|pool\.|resources\.)[^:]*): "
+)
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """A pool (None: absent, or left alone) and some of its tenants.
+    """A pool (None: absent, or left alone) and some of its tenants and departments.
 
     `origin` gives the file and line, if any, of a field such as "tenants.vision.weight".
     """
@@ -28,6 +31,7 @@ class Configuration:
     pool: Json | None = None
     tenants: dict[str, Json] = field(default_factory=dict)
     origin: Callable[[str], str | None] = lambda _: None
+    departments: dict[str, Json] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,17 @@ class Snapshot(Configuration):
 
     name: str = ""
     etag: str | None = None
+    available: dict[str, float] = field(default_factory=dict)  # Stands in for these capacities.
 
     @property
     def resources(self) -> dict[str, Json]:
         return self.pool["resources"] if self.pool else {}
 
-    def require(self, tenants: Iterable[str]) -> None:
+    def require(self, tenants: Iterable[str] = (), departments: Iterable[str] = ()) -> None:
         if unknown := sorted(set(tenants) - self.tenants.keys()):
             raise InputError(f"the pool {self.name} has no tenant {listed(unknown)}")
+        if unknown := sorted(set(departments) - self.departments.keys()):
+            raise InputError(f"the pool {self.name} has no department {listed(unknown)}")
 
 
 @dataclass(frozen=True)
@@ -55,9 +62,14 @@ class Change:
     after: Configuration
     delete: Sequence[str]
     entitlements: dict[str, Json]  # by tenant, where they change: `before` and `after`
+    delete_departments: Sequence[str] = ()
+
+    @property
+    def deletes(self) -> bool:
+        return bool(self.delete or self.delete_departments)
 
     def __bool__(self) -> bool:
-        return bool(self.after.pool or self.after.tenants or self.delete)
+        return bool(self.after.pool or self.after.tenants or self.after.departments or self.deletes)
 
 
 def take_snapshot(client: Client, name: str, with_tenants: bool = True) -> Snapshot:
@@ -69,7 +81,15 @@ def take_snapshot(client: Client, name: str, with_tenants: bool = True) -> Snaps
         raise
     # The ETag is read first: if a tenant changes while they are listed, the write is refused.
     tenants = _by_name(client.tenants(name)) if with_tenants else {}
-    return Snapshot(_settings(decode(response)), tenants, name=name, etag=response.headers["ETag"])
+    pool = decode(response)
+    return Snapshot(
+        _settings(pool),
+        tenants,
+        departments=_by_name(client.departments(name)),
+        name=name,
+        etag=response.headers["ETag"],
+        available=pool.get("available", {}),
+    )
 
 
 def existing_pool(client: Client, name: str) -> Snapshot:
@@ -79,17 +99,21 @@ def existing_pool(client: Client, name: str) -> Snapshot:
 
 
 def assigned(before: Snapshot, assignments: Iterable[str]) -> Configuration:
-    """The pool and the tenants that FIELD=VALUE words touch, each as a whole."""
+    """The pool, the tenants and the departments that FIELD=VALUE words touch, each as a whole."""
     pool = deepcopy(before.pool or {})
-    tenants: dict[str, Json] = {}
+    present = {"tenants": before.tenants, "departments": before.departments}
+    touched: dict[str, dict[str, Json]] = {section: {} for section in present}
     for place, value in map(parse_assignment, assignments):
-        if place[0] in _NOT_CONFIGURATION or (place[0], place[2:3]) == ("tenants", ("name",)):
+        if place[0] in _NOT_CONFIGURATION or (place[0] in present and place[2] == "name"):
             raise InputError(f"{'.'.join(place)} cannot be set")
-        if place[0] == "tenants":
-            put(tenants.setdefault(place[1], deepcopy(before.tenants.get(place[1], {}))), place[2:], value)
+        if place[0] in present:
+            section, name = place[:2]
+            put(touched[section].setdefault(name, deepcopy(present[section].get(name, {}))), place[2:], value)
         else:
             put(pool, place, value)
-    return Configuration(None if pool == before.pool else pool, tenants)
+    return Configuration(
+        None if pool == before.pool else pool, touched["tenants"], departments=touched["departments"]
+    )
 
 
 def reversal(before: Snapshot, undo: Json) -> Configuration:
@@ -98,29 +122,41 @@ def reversal(before: Snapshot, undo: Json) -> Configuration:
     tenants = _by_name(undo["tenants"])
     for name, tenant in tenants.items():
         tenant["pinned"] |= before.tenants.get(name, tenant)["pinned"]
-    return Configuration(pool, tenants)
+    return Configuration(pool, tenants, departments=_by_name(undo.get("departments", [])))
 
 
-def plan(client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str] = ()) -> Change:
+def plan(
+    client: Client,
+    before: Snapshot,
+    wanted: Configuration,
+    delete: Sequence[str] = (),
+    delete_departments: Sequence[str] = (),
+) -> Change:
     """The service validates `wanted` and fills in its defaults, so "1Gi" and 1073741824 compare equal."""
-    answer = _post(client, before, wanted, delete, dry_run=True)
+    answer = _post(client, before, wanted, delete, delete_departments, dry_run=True)
     pool, tenants = _settings(answer["pool"]), _by_name(answer["tenants"])
     if before.pool is None and "seed" not in (wanted.pool or {}):
         del pool["seed"]  # Drawn again when the pool is made.
     changed = [name for name in wanted.tenants if tenants[name] != before.tenants.get(name)]
-    same_pool = pool == before.pool
+    departments = _by_name(answer.get("departments", []))
+    reformed = [name for name in wanted.departments if departments[name] != before.departments.get(name)]
+
+    def what_differs(of: Configuration) -> Configuration:
+        return Configuration(
+            None if pool == before.pool else of.pool,
+            {name: of.tenants[name] for name in changed},
+            departments={name: of.departments[name] for name in reformed},
+        )
+
+    after = what_differs(Configuration(pool, tenants, departments=departments))
     return Change(
-        before,
-        Configuration(None if same_pool else wanted.pool, {name: wanted.tenants[name] for name in changed}),
-        Configuration(None if same_pool else pool, {name: tenants[name] for name in changed}),
-        delete,
-        answer.get("entitlements") or {},
+        before, what_differs(wanted), after, delete, answer.get("entitlements") or {}, delete_departments
     )
 
 
 def commit(client: Client, change: Change) -> None:
     try:
-        _post(client, change.before, change.wanted, change.delete, dry_run=False)
+        _post(client, change.before, change.wanted, change.delete, change.delete_departments, dry_run=False)
     except Unavailable as error:
         raise Unavailable(f"{error}. All of the change was made, or none: run the command again") from error
     except ApiError as error:
@@ -128,18 +164,25 @@ def commit(client: Client, change: Change) -> None:
             raise
         # A retry finds its own first attempt in the way if that attempt's answer was lost.
         now = take_snapshot(client, change.before.name)
-        if now.pool is None or plan(
-            client, now, change.wanted, [n for n in change.delete if n in now.tenants]
-        ):
+        tenants = [name for name in change.delete if name in now.tenants]
+        departments = [name for name in change.delete_departments if name in now.departments]
+        if now.pool is None or plan(client, now, change.wanted, tenants, departments):
             raise ClientError(
                 "someone else changed the pool meanwhile, so nothing was applied: run the command again"
             ) from error
 
 
 def _post(
-    client: Client, before: Snapshot, wanted: Configuration, delete: Sequence[str], dry_run: bool
+    client: Client,
+    before: Snapshot,
+    wanted: Configuration,
+    delete: Sequence[str],
+    delete_departments: Sequence[str],
+    dry_run: bool,
 ) -> Json:
-    body: Json = {"tenants": [{**t, "name": name} for name, t in wanted.tenants.items()], "delete": delete}
+    body: Json = {"tenants": as_list(wanted.tenants), "delete": delete}
+    if wanted.departments or delete_departments:
+        body |= {"departments": as_list(wanted.departments), "delete_departments": delete_departments}
     if wanted.pool is not None:
         body["pool"] = wanted.pool
     path, params = pool_path(before.name, "apply"), {"dry_run": dry_run}
@@ -147,6 +190,10 @@ def _post(
     headers = {"If-Match": before.etag} if before.etag else {"If-None-Match": "*"}
     with as_input_error(wanted):
         return decode(transport_of(client).send("POST", path, body, params, headers, LARGE_POOL_PATIENCE))
+
+
+def as_list(members: Mapping[str, Json]) -> list[Json]:
+    return [{**settings, "name": name} for name, settings in members.items()]
 
 
 @contextmanager
@@ -162,11 +209,11 @@ def as_input_error(wanted: Configuration) -> Iterator[None]:
 
 def _in_the_files_terms(detail: str, wanted: Configuration) -> str:
     """The service points into the request, which the operator never saw: "tenants[3].weight: ..."."""
-    names = list(wanted.tenants)
+    names = {"tenants": list(wanted.tenants), "departments": list(wanted.departments)}
 
     def located(match: re.Match[str]) -> str:
-        field = re.sub(r"^tenants\[([0-9]+)\]", lambda index: f"tenants.{names[int(index[1])]}", match[1])
-        field = re.sub(r"^tenant '(.*)'(: )?", r"tenants.\1.", field).removeprefix("pool.").rstrip(".")
+        field = re.sub(r"^(\w+)\[([0-9]+)\]", lambda at: f"{at[1]}.{names[at[1]][int(at[2])]}", match[1])
+        field = re.sub(r"^(\w+) '(.*)'(: )?", r"\1s.\2.", field).removeprefix("pool.").rstrip(".")
         origin = wanted.origin(field)
         return f"{origin}: {field}: " if origin else f"{field}: "
 

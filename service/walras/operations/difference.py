@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from walras.client.types import Json
@@ -10,6 +11,7 @@ from walras.formats.display import aligned, counted, is_memory, listed, rounded
 from walras.formats.quantity import format_quantity
 from walras.operations.changes import Change
 from walras.operations.fields import Place
+from walras.operations.grants import describe_grant, unended
 
 _ROWS = 50
 # A digit too few or too many is ten times; ordinary changes stay well within these.
@@ -20,6 +22,12 @@ def describe(change: Change) -> Iterator[str]:
     before, wanted, after = change.before, change.wanted, change.after
     if after.pool is not None:
         yield from _entry(f"pool {before.name}", before.pool, after.pool, wanted.pool or {})
+    for name, department in sorted(after.departments.items()):
+        yield from _entry(
+            f"department {name}", before.departments.get(name), department, wanted.departments[name]
+        )
+    for name in change.delete_departments:
+        yield f"- department {name}, with its tokens"
     for name, tenant in sorted(after.tenants.items()):
         yield from _entry(f"tenant {name}", before.tenants.get(name), tenant, wanted.tenants[name])
     for name in change.delete:
@@ -28,9 +36,14 @@ def describe(change: Change) -> Iterator[str]:
 
 
 def summarize(change: Change) -> str:
-    added = len(change.after.tenants.keys() - change.before.tenants.keys())
-    counts = {"added": added, "changed": len(change.after.tenants) - added, "deleted": len(change.delete)}
-    parts = [f"{counted(count, 'tenant')} {verb}" for verb, count in counts.items() if count]
+    parts = []
+    for kind, before, after, deleted in [
+        ("department", change.before.departments, change.after.departments, change.delete_departments),
+        ("tenant", change.before.tenants, change.after.tenants, change.delete),
+    ]:
+        added = len(after.keys() - before.keys())
+        counts = {"added": added, "changed": len(after) - added, "deleted": len(deleted)}
+        parts += [f"{counted(count, kind)} {verb}" for verb, count in counts.items() if count]
     if change.after.pool is not None:
         parts.insert(0, "pool changed" if change.before.pool else "pool created")
     return ", ".join(parts)
@@ -71,6 +84,11 @@ def hazards(change: Change) -> Iterator[str]:
     ]
     if left_empty:
         yield f"no quota is left for {listed(left_empty)}: raise the capacity, or lower others' `endowment`"
+    now = datetime.now(UTC)
+    for name, written in change.wanted.tenants.items():
+        # One that says `grants` means it. One that does not may come from a file that never knew of them.
+        if "grants" not in written and unended(change.before.tenants.get(name, {}), now):
+            yield f"the grants of {name} are taken away before their end"
 
 
 def changed_fields(before: Json, after: Json) -> Iterator[str]:
@@ -126,6 +144,8 @@ def _leaves(fields: Mapping[str, Any], above: Place = ()) -> Iterator[tuple[Plac
 def _shown(place: Place, value: Any) -> str:
     if value is None:
         return "(none)"
+    if place == ("grants",):
+        return "; ".join(map(describe_grant, value))
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value if isinstance(value, str) else json.dumps(value)
     if any(map(is_memory, place)) and place[0] != "utility":

@@ -13,10 +13,10 @@ from walras.formats.quantity import format_quantity
 # The keys that lead to a field, such as ("limit", "cpu").
 Place = tuple[str, ...]
 
-AMOUNTS = ("endowment", "minimum", "limit")
+AMOUNTS = ("endowment", "minimum", "limit", "reserved")
 TEXT_FIELDS = (
     *("name", "pool", "group", "kubernetes_namespace", "kueue_queue", "kueue_flavor", "kueue_cohort"),
-    *("slurm_account", "slurm_cluster"),
+    *("slurm_account", "slurm_cluster", "department", "parent"),
 )
 SLURM_ACCOUNT = re.compile(r"[a-z0-9_][-a-z0-9_.]{0,63}")
 _SWITCHES = ("paused", "pinned", "exported", "observe")
@@ -40,8 +40,10 @@ def typed(key: str, value: Any) -> Any:
     return meant if type(meant) in ((bool,) if key in _SWITCHES else (int, float)) else value
 
 
-def written_amount(resource: str, amount: float | Fraction) -> Any:
-    """A number, or a quantity where that is shorter: 64, 0.5, "256Gi"."""
+def written_amount(resource: str, amount: float | Fraction | str) -> Any:
+    """A number, or a quantity where that is shorter: 64, 0.5, "256Gi". A share stays as it is."""
+    if isinstance(amount, str):
+        return amount
     text = format_quantity(amount, binary=is_memory(resource))
     if is_memory(resource) and amount and not amount % 10**9:
         text = min(text, f"{int(amount) // 10**9}G", key=len)
@@ -56,7 +58,7 @@ def parse_assignment(word: str) -> tuple[Place, Any]:
         place = (section, *rest.rsplit(".", 1))
     else:
         place = tuple(field.split(".", 4 if field.split(".")[2:3] == ["utility"] else 3))
-    if not text or not all(place) or (section in ("resources", "tenants") and len(place) < 3):
+    if not text or not all(place) or (section in ("resources", "tenants", "departments") and len(place) < 3):
         raise InputError(
             f"{word!r}: write FIELD=VALUE, as in observe=false, resources.cpu.capacity=64 "
             "or tenants.vision.weight=2"

@@ -14,7 +14,7 @@ from walras.formats.documents import parse_documents
 from walras.formats.quantity import parse_quantity
 
 _KIND = re.compile(r"""(?:^|[{,-])\s*["']?kind["']?\s*:""", re.MULTILINE)
-_TEXT_KEYS = ("name", "namespace", "cohort", "cohortName")
+_TEXT_KEYS = ("name", "namespace", "cohort", "cohortName", "parent", "parentName")
 
 
 def _quantity(value: Any) -> Fraction:

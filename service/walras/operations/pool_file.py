@@ -1,4 +1,4 @@
-"""The file of `walras apply`: a pool's configuration as the API has it, with its `name` and `tenants`."""
+"""The file of `walras apply`: a pool as the API has it, with `name`, `departments` and `tenants`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,13 +22,14 @@ _TENANT_DEFAULTS = {"weight": 1, "goal": "maximize", "pinned": False, "utility":
 
 @dataclass(frozen=True)
 class PoolFile:
-    """`pool` and `tenants` are None where the file leaves them alone."""
+    """`pool`, `tenants` and `departments` are None where the file leaves them alone."""
 
     name: str | None
     pool: Json | None
     tenants: dict[str, Json] | None
     path: str
     text: str
+    departments: dict[str, Json] | None = None
 
     def origin(self, field: str) -> str:
         line = line_of(self.text, field)
@@ -38,25 +39,35 @@ class PoolFile:
 def read_pool_file(path: Path | str) -> PoolFile:
     text = read_text(path)
     document = parse_document(text, path, TEXT_FIELDS)
-    if not isinstance(document, dict) or not {"resources", "tenants"} & document.keys():
+    if not isinstance(document, dict) or not {"resources", "tenants", "departments"} & document.keys():
         raise InputError(f"{path}: expected `resources` or `tenants`, in lower case, at the top level")
     fields = dict(document)
     name = fields.pop("name") if "name" in fields else fields.pop("pool", None)
     if not isinstance(name, str | None):
         raise InputError(f"{path}: the pool's name must be text")
-    tenants = _tenants(fields.pop("tenants"), path) if "tenants" in fields else None
-    return PoolFile(name, typed("", fields) or None, tenants, str(path), text)
+    tenants, departments = (
+        _section(kind, fields.pop(f"{kind}s"), path) if f"{kind}s" in fields else None
+        for kind in ("tenant", "department")
+    )
+    return PoolFile(name, typed("", fields) or None, tenants, str(path), text, departments)
 
 
-def pool_document(name: str, pool: Json | None, tenants: Mapping[str, Json] | None) -> Json:
+def pool_document(
+    name: str,
+    pool: Json | None,
+    tenants: Mapping[str, Json] | None,
+    departments: Mapping[str, Json] | None = None,
+) -> Json:
     """What `read_pool_file` reads back as this configuration."""
     document: Json = {"name": name}
     if pool is not None:
         settings = {key: value for key, value in pool.items() if key != "resources"}
         resources = {resource: _resource(resource, each) for resource, each in pool["resources"].items()}
         document |= _without(settings, _POOL_DEFAULTS) | {"resources": resources}
+    if departments:
+        document["departments"] = {each: _member(settings) for each, settings in departments.items()}
     if tenants is not None:
-        document["tenants"] = {tenant: _tenant(settings) for tenant, settings in tenants.items()}
+        document["tenants"] = {tenant: _member(settings) for tenant, settings in tenants.items()}
     return document
 
 
@@ -68,38 +79,37 @@ def _resource(name: str, settings: Json) -> Json:
     }
 
 
-def _tenant(settings: Json) -> Json:
-    return {
-        key: {name: written_amount(name, amount) for name, amount in value.items()}
-        if key in AMOUNTS
-        else value
-        for key, value in _without(settings, _TENANT_DEFAULTS).items()
-    }
+def _member(settings: Json) -> Json:
+    """A tenant, a department or a grant."""
+    written = _without(settings, _TENANT_DEFAULTS)
+    for key in written.keys() & AMOUNTS:
+        written[key] = {name: written_amount(name, amount) for name, amount in written[key].items()}
+    return written | ({"grants": list(map(_member, written["grants"]))} if "grants" in written else {})
 
 
 def _without(settings: Json, defaults: Mapping[str, object]) -> Json:
     return {key: value for key, value in settings.items() if value not in ({}, defaults.get(key, {}))}
 
 
-def _tenants(section: Any, path: Path | str) -> dict[str, Json]:
+def _section(kind: str, section: Any, path: Path | str) -> dict[str, Json]:
     if not isinstance(section, dict | list):
-        raise InputError(f"{path}: `tenants` must map names to settings, or be a list; for none, write []")
-    entries = section.items() if isinstance(section, dict) else (_named(item, path) for item in section)
-    tenants: dict[str, Json] = {}
+        raise InputError(f"{path}: `{kind}s` must map names to settings, or be a list; for none, write []")
+    entries = section.items() if isinstance(section, dict) else (_named(kind, item, path) for item in section)
+    members: dict[str, Json] = {}
     for name, settings in entries:
-        if name in tenants:
-            raise InputError(f"{path}: the tenant {name!r} is listed twice: delete one")
+        if name in members:
+            raise InputError(f"{path}: the {kind} {name!r} is listed twice: delete one")
         if not isinstance(settings, dict | None):
-            raise InputError(f"{path}: the tenant {name!r} needs settings such as {{weight: 2}}, or none")
+            raise InputError(f"{path}: the {kind} {name!r} needs settings such as {{weight: 2}}, or none")
         if settings and settings.get("name", name) != name:
-            raise InputError(f"{path}: the tenant {name!r} has a second name, {settings['name']!r}")
-        tenants[name] = typed("", settings or {})
-    return tenants
+            raise InputError(f"{path}: the {kind} {name!r} has a second name, {settings['name']!r}")
+        members[name] = typed("", settings or {})
+    return members
 
 
-def _named(item: Any, path: Path | str) -> tuple[str, Json]:
+def _named(kind: str, item: Any, path: Path | str) -> tuple[str, Json]:
     if isinstance(item, str):
         return item, {}
     if not isinstance(item, dict) or not isinstance(item.get("name"), str):
-        raise InputError(f"{path}: this entry of `tenants` needs a `name`, as text: {str(item)[:70]}")
+        raise InputError(f"{path}: this entry of `{kind}s` needs a `name`, as text: {str(item)[:70]}")
     return item["name"], item

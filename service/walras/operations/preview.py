@@ -7,20 +7,25 @@ from walras.client.calls import LARGE_POOL_PATIENCE, transport_of
 from walras.client.transport import decode, pool_path
 from walras.client.types import Json
 from walras.formats.display import aligned, rounded
-from walras.operations.changes import Configuration, Snapshot, as_input_error
+from walras.operations.changes import Configuration, Snapshot, as_input_error, as_list
 from walras.operations.difference import movement
-from walras.operations.fields import AMOUNTS
 
 _ROWS = 50
+_EMPTY: Json = {
+    "endowment": {},
+    "minimum": {},
+    "limit": {},
+    "reserved": {},
+    "grants": [],
+    "department": None,
+    "parent": None,
+}
 
 
 def preview(client: Client, before: Snapshot, wanted: Configuration, without: Sequence[str]) -> Json:
-    # The service lays these over what it has, so what was taken out must be named.
-    emptied: Json = {field: {} for field in AMOUNTS}
-    body: Json = {
-        "tenants": [emptied | tenant | {"name": name} for name, tenant in wanted.tenants.items()],
-        "delete": without,
-    }
+    body: Json = {"tenants": _overlays(before.tenants, wanted.tenants), "delete": without}
+    if wanted.departments:
+        body["departments"] = _overlays(before.departments, wanted.departments)
     if wanted.pool is not None:
         settings = dict(wanted.pool)
         body |= {"resources": settings.pop("resources"), "pool": settings}
@@ -44,6 +49,16 @@ def describe_preview(epoch: Json) -> str:
     if any(cell.endswith(")") for cells in table for cell in cells):
         lines += ["", "In brackets: the amount that trade is heading for, by what is known now."]
     return "\n".join(lines)
+
+
+def _overlays(present: dict[str, Json], wanted: dict[str, Json]) -> list[Json]:
+    """The service lays these over what it has, so what was taken out must be named."""
+    return as_list(
+        {
+            name: {field: _EMPTY[field] for field in _EMPTY.keys() & present.get(name, {})} | settings
+            for name, settings in wanted.items()
+        }
+    )
 
 
 def _cell(row: Json, resource: str) -> str:

@@ -1,18 +1,25 @@
 """Make a sheet's quotas the entitlements. As mere endowments they would grow by whatever is left over."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from walras.client.types import Json
 from walras.errors import InputError
 from walras.formats.display import listed, rounded
 from walras.formats.quantity import parse_quantity
+from walras.formats.shares import is_share, resolved
 from walras.operations.changes import Configuration, Snapshot
 from walras.operations.tenant_table import TenantSheet
+
+_PROMISES = ("endowment", "minimum", "reserved")
 
 
 def with_exact_quotas(before: Snapshot, sheet: TenantSheet) -> tuple[Configuration, list[str]]:
     """The change, and what to tell of it. What the quotas leave goes to other tenants, or out of the pool."""
+    if before.departments:
+        note = "The quotas are endowments: what they leave of their department's quota is shared out on top."
+        return Configuration(None, sheet.tenants, sheet.origin), [note] if sheet.quota_resources else []
     others = [
         name
         for name, tenant in before.tenants.items()
@@ -22,15 +29,37 @@ def with_exact_quotas(before: Snapshot, sheet: TenantSheet) -> tuple[Configurati
         return _leaving_the_rest_to(others, before, sheet)
     resources, notes = dict(before.resources), []
     for name in sheet.quota_resources:
-        total, capacity = _promised(before.tenants | sheet.tenants, name), resources[name]["capacity"]
-        if total < parse_quantity(capacity):
+        tenants = (before.tenants | sheet.tenants).values()
+        total, capacity = _promised(tenants, name, resources), resources[name]["capacity"]
+        if total >= parse_quantity(capacity):
+            continue
+        if any(is_share(each.get(field, {}).get(name)) for each in tenants for field in _PROMISES):
+            notes.append(f"The shares of {name} leave some of it over, which is shared out on top of them.")
+        else:
             resources[name] = resources[name] | {"capacity": float(total)}
             notes.append(
                 f"The quotas of {name} come to {rounded(name, float(total))} of {rounded(name, capacity)}. "
                 "The rest leaves the pool, since it would be shared out on top of them."
             )
-    pool = (before.pool or {}) | {"resources": resources} if notes else None
+    pool = (before.pool or {}) | {"resources": resources} if resources != before.resources else None
     return Configuration(pool, sheet.tenants, sheet.origin), notes
+
+
+def with_new_departments(before: Snapshot, wanted: Configuration) -> Configuration:
+    """Each has the sum of its tenants' weights and promises, so that it changes nobody's quota."""
+    resources = wanted.pool["resources"] if wanted.pool else before.resources
+    members: dict[str, list[Json]] = {}
+    for tenant in wanted.tenants.values():
+        if tenant.get("department") not in (None, *before.departments):
+            members.setdefault(tenant["department"], []).append(tenant)
+    departments = {
+        name: {
+            "weight": sum(tenant.get("weight", 1) for tenant in tenants),
+            "endowment": {r: float(total) for r in resources if (total := _promised(tenants, r, resources))},
+        }
+        for name, tenants in members.items()
+    }
+    return replace(wanted, departments=departments)
 
 
 def _leaving_the_rest_to(
@@ -46,9 +75,10 @@ def _leaving_the_rest_to(
     return Configuration(None, tenants, sheet.origin), [note]
 
 
-def _promised(tenants: dict[str, Json], resource: str) -> Fraction:
-    promises = (
-        max(tenant.get(field, {}).get(resource, 0) for field in ("endowment", "minimum"))
-        for tenant in tenants.values()
-    )
+def _promised(tenants: Iterable[Json], resource: str, resources: Json) -> Fraction:
+    def amount(tenant: Json, field: str) -> float:
+        stated = {resource: tenant.get(field, {}).get(resource, 0)}
+        return resolved(stated, resources, whole=field != "endowment")[resource]
+
+    promises = (max(amount(tenant, field) for field in _PROMISES) for tenant in tenants)
     return sum(map(parse_quantity, promises), Fraction())

@@ -1,5 +1,6 @@
 """A pool's health, gains, prices and allocations, in words and tables."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -7,11 +8,13 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from walras.client import Allocation, Client, Epoch
+from walras.client import Allocation, ApiError, Client, Epoch
 from walras.client.types import Json
-from walras.formats.display import aligned, counted, listed, rounded
+from walras.formats.display import aligned, amounts_text, counted, listed, rounded
+from walras.formats.shares import resources_now
 from walras.formats.times import duration, overdue_by
 from walras.operations.api_reads import read
+from walras.operations.tree import Branch, branches
 
 _STATES = ("silent", "guarded", "pinned", "unresponsive")
 _PAGE = 200
@@ -19,7 +22,10 @@ _PAGE = 200
 
 @dataclass(frozen=True)
 class Status:
-    """`gains` are by tenant: those of the rows that are shown, and of all who are worse off."""
+    """`gains` are by tenant: those of the rows that are shown, and of all who are worse off.
+
+    A department's token may not read the pool's `overview`, which is then empty.
+    """
 
     pool: Json
     epoch: Epoch | None
@@ -43,7 +49,13 @@ class Status:
 
 
 def read_status(client: Client, name: str, most_rows: int | None) -> Status:
-    pool, overview = client.pool(name), read(client, name, "overview")
+    pool = client.pool(name)
+    try:
+        overview = read(client, name, "overview")
+    except ApiError as error:
+        if error.status != 403:
+            raise
+        return Status(pool, client.epoch(name) if pool["latest_epoch"] else None, {}, {})
     if not overview["epoch"]:
         return Status(pool, None, overview, {})
     gains = _gains(client, name, most_rows) | _gains(client, name, None, only="worse")
@@ -64,21 +76,27 @@ def describe_pool(status: Status, most_rows: int | None) -> str:
     pool, epoch = status.pool, status.epoch
     summary = f"Pool {pool['name']}: {pool['learner']} learner, epochs {_schedule(pool)}{_policies(pool)}"
     if epoch is None:
-        rows = [[name, rounded(name, r["capacity"])] for name, r in pool["resources"].items()]
+        rows = [[name, rounded(name, r["capacity"])] for name, r in resources_now(pool).items()]
         table = aligned([["RESOURCE", "CAPACITY"], *rows], range(1, 2))
         return f"{summary}\nNo epoch has run yet. `walras epoch` runs one.\n\n{table}"
-    lines = [summary, headline(epoch), _health(status.overview["health"]), *_outcome(status)]
+    lines = [summary, headline(epoch)]
+    lines += [_health(status.overview["health"]), *_outcome(status)] if status.overview else []
+    if available := pool.get("available"):
+        configured = {name: pool["resources"][name]["capacity"] for name in available}
+        lines.append(f"The capacity follows the nodes. Configured: {amounts_text(configured)}")
     lines += [f"Warning: {warning}" for warning in warnings_of(pool, epoch)]
     lines += ["", _resources(pool, epoch)]
     if allocations := epoch["allocations"]:
-        lines += ["", describe_allocations(allocations[:most_rows], status.gains)]
+        lines += ["", describe_allocations(allocations[:most_rows], status.gains, _department_rows(epoch))]
         if most_rows is not None and len(allocations) > most_rows:
             lines.append(f"... and {len(allocations) - most_rows:,} more: pass --all, or --tenant NAME")
     return "\n".join(lines)
 
 
-def describe_allocations(allocations: Sequence[Allocation], gains: Mapping[str, Json]) -> str:
-    """A column with nothing to tell is left out."""
+def describe_allocations(
+    allocations: Sequence[Allocation], gains: Mapping[str, Json], departments: Sequence[Json] = ()
+) -> str:
+    """A column with nothing to tell is left out. `departments` make it a tree, with their totals."""
     columns: dict[str, Callable[[Any], str]] = {"BUDGET": lambda row: f"{row['budget']:.1%}"}
     bracket = "proposed" if allocations[0].get("proposed") else "entitlement"
     for resource in allocations[0]["amounts"]:
@@ -86,13 +104,21 @@ def describe_allocations(allocations: Sequence[Allocation], gains: Mapping[str, 
         columns[title] = partial(_amounts, resource, bracket)
     if any(gain["verdict"] != "unknown" for gain in gains.values()):
         title = "EXPECTED GAIN" if bracket == "proposed" else "GAIN"
-        columns[title] = lambda row: _tenant_gain(gains.get(row["tenant"]))
+        columns[title] = lambda row: _tenant_gain(gains.get(row["tenant"])) if "tenant" in row else ""
     if any(row.get("balance") for row in allocations):
-        columns["CREDIT"] = lambda row: f"{row['balance']:+.2f}"
-    rows = [
-        [row["tenant"], *(cell(row) for cell in columns.values()), ", ".join(_states(row, gains))]
-        for row in allocations
-    ]
+        columns["CREDIT"] = lambda row: f"{row['balance']:+.2f}" if "balance" in row else ""
+    named: dict[tuple[str, bool], Any] = {(row["tenant"], False): row for row in allocations}
+    named |= {(row["department"], True): row for row in departments}
+    tree = branches(
+        {row["department"]: row["parent"] for row in departments},
+        ((name, row.get("department")) for (name, is_department), row in named.items() if not is_department),
+    )
+
+    def line(branch: Branch) -> list[str]:
+        row = named[branch.name, branch.is_department]
+        return [branch.label, *(cell(row) for cell in columns.values()), ", ".join(_states(row, gains))]
+
+    rows = list(map(line, tree))
     return aligned([["TENANT", *columns, "STATE"], *rows], range(1, len(columns) + 1))
 
 
@@ -107,6 +133,21 @@ def headline(epoch: Epoch) -> str:
     if epoch["certificate"]:
         facts.append(f"regret {epoch['certificate']['max_regret']:.1g}")
     return f"Epoch {epoch['epoch']}: {', '.join(facts)}"
+
+
+def _department_rows(epoch: Any) -> list[Json]:
+    """The epoch's, with the sums of what only tenants' rows have."""
+    rows = {
+        row["department"]: row | {"budget": 0.0, "proposed": Counter()}
+        for row in epoch.get("departments", [])
+    }
+    for tenant in epoch["allocations"]:
+        above = rows.get(tenant.get("department"))
+        while above:
+            above["budget"] += tenant["budget"]
+            above["proposed"].update(tenant.get("proposed") or {})
+            above = rows.get(above["parent"])
+    return list(rows.values())
 
 
 def _gains(client: Client, pool: str, most: int | None, **filters: str) -> dict[str, Json]:
@@ -159,14 +200,18 @@ def _amounts(resource: str, bracket: str, row: Json) -> str:
     return f"{rounded(resource, row['amounts'][resource])} ({rounded(resource, row[bracket][resource])})"
 
 
-def _states(row: Allocation, gains: Mapping[str, Json]) -> list[str]:
+def _states(row: Json, gains: Mapping[str, Json]) -> list[str]:
+    if "tenant" not in row:
+        return [f"limit {amounts_text(row['limit'])}"] if row["limit"] else []
     is_worse = gains.get(row["tenant"], {}).get("verdict") == "worse"
-    return ["worse off"] * is_worse + [state for state in _STATES if row.get(state)]
+    states = ["worse off"] * is_worse + [state for state in _STATES if row.get(state)]
+    reserved = {resource: amount for resource, amount in row.get("reserved", {}).items() if amount}
+    return states + ([f"reserved {amounts_text(reserved)}"] if reserved else [])
 
 
 def _resources(pool: Json, epoch: Epoch) -> str:
     # The epoch may be older than the configuration, and list other resources.
-    configured: Mapping[str, Json] = pool["resources"]
+    configured: Mapping[str, Json] = resources_now(pool)
     rows = [
         [
             name,

@@ -17,6 +17,8 @@ from walras.operations.nodes.inventory import common_resource
 
 NAME_COLUMNS = ("name", "tenant", "team", "team_name", "namespace", "account", "queue", "project")
 
+DEPARTMENT_COLUMNS = ("department", "department_name", "dept")
+
 _SCHEDULER_NAMES = ("kubernetes_namespace", "kueue_queue", "slurm_account")
 _SINGLE: dict[str, Place] = {
     **{field: (field,) for field in ("weight", "goal", "pinned", "risk", *_SCHEDULER_NAMES)},
@@ -48,15 +50,24 @@ class TenantSheet:
 
 
 def read_tenants(
-    table: Table, resources: Collection[str], present: Mapping[str, Json], ignored: Collection[str] = ()
+    table: Table,
+    resources: Collection[str],
+    present: Mapping[str, Json],
+    ignored: Collection[str] = (),
+    with_departments: bool = True,
 ) -> TenantSheet:
     """Each row laid over the `present` tenant. An empty cell is the default, a missing column no change."""
     name_column = table.require(*NAME_COLUMNS)
     skipped = {loose(column) for column in (name_column, *ignored, *TIME_COLUMNS)}
+    department = table.find(*(each for each in DEPARTMENT_COLUMNS if loose(each) not in skipped))
+    skipped |= {loose(department)} if department else set()
     quotas = {
         c: r for c in table.columns if loose(c) not in skipped and (r := _quota_of(table, c, resources))
     }
     places = _places(table, resources, skipped, quotas)
+    if department and with_departments:
+        places[("department",)] = department
+        spellings([row for row in table.rows if row.has(department)], department, "department")
     names = spellings(table.rows, name_column)
     unread = [column for column in table.columns if column not in (name_column, *places.values())]
     sheet = TenantSheet({}, {}, unread, list(quotas.values()), table.path)
@@ -115,6 +126,8 @@ def _resource_place(table: Table, column: str, resources: Collection[str]) -> Pl
     for pattern in (f"{field}[-_.:](?P<resource>.+)", f"(?P<resource>.+)[-_.]{field}"):
         if match := re.fullmatch(pattern, name):
             if (resource := resource_named(match["resource"], resources)) is None:
+                if match["field"] == "reserved" and not has_numbers(table, column, all):
+                    return None  # A note, such as reserved_by.
                 raise table.error(f"{column} names no resource of the pool ({', '.join(resources)})")
             return *_BY_RESOURCE[match["field"]], resource
     return None
@@ -140,7 +153,9 @@ def _configuration(row: Row, places: dict[Place, str], present: Json) -> Json:
 
 def _value(row: Row, column: str, place: Place) -> Any:
     if place[0] in AMOUNTS:
-        return float(row.amount(column))
+        return row.share(column) or float(row.amount(column))
+    if place == ("department",):
+        return tenant_name(row.text(column), row, "department")
     text, field = row.text(column), place[-1] if place in _SINGLE.values() else None
     if field in _SCHEDULER_NAMES:
         return text.lower()

@@ -26,13 +26,20 @@ class _Supply(NamedTuple):
 
 
 def fit(draft: Draft, nodes: Sequence[Node]) -> None:
-    """Give each resource its `step` and `capacity`, and each tenant its `endowment`."""
+    """Give each resource its `step` and `capacity`, and each tenant and department its `endowment`."""
     steps = {resource: _step(draft, resource) for resource in draft.resources}
     supplies = _supplies(draft, nodes)
     for resource, step in steps.items():
         _bound_the_unlimited(draft, resource, step, supplies)
+    for department in sorted(draft.departments, key=lambda name: -len(list(draft.lineage(name)))):
+        _fit_under_limit(draft, department, steps)
     for supply in supplies:
-        _shrink(draft, supply, steps)
+        if promised := _shrink(draft, list(draft.quotas), supply, steps):
+            before, after = (rounded(supply.name, float(amount)) for amount in (promised, supply.amount))
+            draft.note(
+                f"The quotas of {supply.name} come to {before}, but the schedulable nodes have {after}, so they "
+                f"shrink in proportion, by {math.ceil(1000 * (1 - supply.amount / promised)) / 10:g}%"
+            )
     for supply in supplies:
         if supply.name == _requested(draft, supply.resources[0]) and (spare := _spare(draft, supply)):
             text = (
@@ -41,8 +48,11 @@ def fit(draft: Draft, nodes: Sequence[Node]) -> None:
             draft.note(text, f"{supply.name} {rounded(supply.name, float(spare))}")
     for resource, settings in draft.resources.items():
         draft.resources[resource] = {"capacity": _total(draft, resource)} | settings
-    for name, quota in draft.quotas.items():
-        draft.tenants[name] = _tenant(draft.tenants[name], {r: quota[r] for r in steps}, steps)
+    for name, settings in draft.tenants.items():
+        draft.tenants[name] = _endowed(settings, {r: draft.quotas[name][r] for r in steps}, steps)
+    for name, settings in draft.departments.items():
+        claimants = draft.claimants(name)
+        draft.departments[name] = _endowed(settings, {r: draft.total(claimants, r) for r in steps}, steps)
 
 
 def _requested(draft: Draft, resource: str) -> str:
@@ -50,9 +60,7 @@ def _requested(draft: Draft, resource: str) -> str:
 
 
 def _total(draft: Draft, *resources: str) -> Fraction:
-    return sum(
-        (quota.get(each, Fraction()) for quota in draft.quotas.values() for each in resources), Fraction()
-    )
+    return draft.total(draft.quotas, *resources)
 
 
 def _spare(draft: Draft, supply: _Supply) -> Fraction:
@@ -127,25 +135,38 @@ def _bound_the_unlimited(draft: Draft, resource: str, step: Fraction, supplies: 
     draft.note(f"These have no limit on {resource} today, and get a quota of {shown}, {source}", *unlimited)
 
 
-def _shrink(draft: Draft, supply: _Supply, steps: dict[str, Fraction]) -> None:
-    if (promised := _total(draft, *supply.resources)) <= supply.amount:
-        return
-    totals = {resource: _total(draft, resource) for resource in supply.resources}
+def _fit_under_limit(draft: Draft, department: str, steps: dict[str, Fraction]) -> None:
+    """Quotas that come to more than the limit above them cannot all be kept at once, today either."""
+    claimants = draft.claimants(department)
+    limit = draft.departments[department].get("limit", {})
+    for name in sorted(limit, key=lambda name: name not in draft.resources):
+        resources = [r for r, each in draft.resources.items() if name in (r, each.get("group"))]
+        if _shrink(draft, claimants, _Supply(name, resources, limit[name]), steps):
+            draft.note(
+                f"The quotas of {name} under these come to more than their limit, and shrink to it",
+                department,
+            )
+
+
+def _shrink(
+    draft: Draft, claimants: list[str], supply: _Supply, steps: dict[str, Fraction]
+) -> Fraction | None:
+    """In proportion, until they fit the supply. Returns what they came to, if that was too much."""
+    if (promised := draft.total(claimants, *supply.resources)) <= supply.amount:
+        return None
+    totals = {resource: draft.total(claimants, resource) for resource in supply.resources}
     for resource, total in apportioned(supply.amount, totals, max(map(steps.__getitem__, totals))).items():
-        claims = {name: quota[resource] for name, quota in draft.quotas.items()}
+        claims = {name: draft.quotas[name][resource] for name in claimants}
         for name, amount in apportioned(total, claims, steps[resource]).items():
             draft.quotas[name][resource] = amount
-    before, after = (rounded(supply.name, float(amount)) for amount in (promised, supply.amount))
-    draft.note(
-        f"The quotas of {supply.name} come to {before}, but the schedulable nodes have {after}, so they "
-        f"shrink in proportion, by {math.ceil(1000 * (1 - supply.amount / promised)) / 10:g}%"
-    )
+    return promised
 
 
-def _tenant(settings: Json, quota: dict[str, Fraction], steps: dict[str, Fraction]) -> Json:
-    minimum = {
-        r: min(amount, quota[r]) // steps[r] * steps[r] for r, amount in settings.get("minimum", {}).items()
-    }
-    return (
-        {"endowment": quota} | settings | {"minimum": {r: amount for r, amount in minimum.items() if amount}}
-    )
+def _endowed(settings: Json, quota: dict[str, Fraction], steps: dict[str, Fraction]) -> Json:
+    def within_quota(field: str) -> dict[str, Fraction]:
+        cut = {
+            r: min(amount, quota[r]) // steps[r] * steps[r] for r, amount in settings.get(field, {}).items()
+        }
+        return {resource: amount for resource, amount in cut.items() if amount}
+
+    return {"endowment": quota} | settings | {field: within_quota(field) for field in ("minimum", "reserved")}

@@ -1,4 +1,7 @@
-"""A tenant for each Slurm account that has GrpTRES, and no account with limits under it."""
+"""A tenant for each Slurm account that has GrpTRES, and no account with limits under it.
+
+The accounts above those are departments.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,7 +11,7 @@ from walras.formats.display import listed
 from walras.formats.names import label_of
 from walras.operations.importing.associations import Association
 from walras.operations.importing.draft import Draft, apportioned
-from walras.operations.nodes.inventory import ANY_GPU, Node, default_settings, model_settings
+from walras.operations.nodes.inventory import ANY_GPU, Node, default_settings, gpu_group, model_settings
 
 _GPUS = "gres/gpu"
 _RESOURCES = {"cpu": ("cpu", 1), "mem": ("memory", 2**20), _GPUS: (ANY_GPU, 1)}
@@ -17,7 +20,7 @@ _RESOURCES = {"cpu": ("cpu", 1), "mem": ("memory", 2**20), _GPUS: (ANY_GPU, 1)}
 def add_accounts(
     draft: Draft, associations: Sequence[Association], nodes: Sequence[Node], cluster: str | None
 ) -> None:
-    accounts = _tenants(draft, _of_cluster(draft, associations, cluster))
+    accounts, above = _tenants_and_departments(draft, _of_cluster(draft, associations, cluster))
     keys = {key for account in accounts for key in account.limits}
     models = _models(keys, nodes)
     if models and not any(node.models for node in nodes):
@@ -28,11 +31,36 @@ def add_accounts(
     draft.resources = {name: default_settings(name) for name, _ in plain.values()}
     names = {model: label_of(model) or model for model in models}
     draft.resources |= {name: model_settings(model) for model, name in names.items()}
+    departments = draft.add_departments(
+        {name: each.parent * (each.parent in above) for name, each in above.items()}
+    )
+    units = plain | {f"{_GPUS}:{model}": (name, 1) for model, name in names.items()}
+    units |= {_GPUS: (gpu_group(names.values()), 1)} if models else {}
+    for name, account in above.items():
+        draft.departments[departments[name]]["limit"] = _limit(draft, account, units)
     for account in accounts:
         limits = account.limits
         quota = {name: Fraction(limits[key] * size) for key, (name, size) in plain.items() if key in limits}
         quota |= {names[model]: count for model, count in _by_model(draft, account, models).items()}
-        draft.add_tenant(account.account, "slurm_account", quota)
+        home = {"department": departments[account.parent]} if account.parent in above else {}
+        draft.add_tenant(account.account, "slurm_account", quota, **home)
+
+
+def _limit(draft: Draft, account: Association, units: dict[str, tuple[str, int]]) -> dict[str, Fraction]:
+    """`units` has the resource or group of each TRES, and the size of one."""
+    limit: dict[str, Fraction] = {}
+    for key, count in account.limits.items():
+        if key in units:
+            name, size = units[key]
+            limit[name] = min(Fraction(count * size), limit.get(name, Fraction(count * size)))
+            text = (
+                "Their GrpTRES became a department's `limit`, and goes on binding in Slurm. To let them gain "
+                "more by trade, raise both"
+            )
+            draft.note(text, account.account)
+    for other in [*(key for key in account.limits if key not in units), *account.other_limits]:
+        draft.note("These limits are not carried over, and go on binding", other)
+    return limit
 
 
 def _of_cluster(draft: Draft, associations: Sequence[Association], chosen: str | None) -> list[Association]:
@@ -44,7 +72,9 @@ def _of_cluster(draft: Draft, associations: Sequence[Association], chosen: str |
     return [each for each in associations if each.cluster in ("", cluster)]
 
 
-def _tenants(draft: Draft, associations: list[Association]) -> list[Association]:
+def _tenants_and_departments(
+    draft: Draft, associations: list[Association]
+) -> tuple[list[Association], dict[str, Association]]:
     accounts: dict[str, Association] = {}
     for each in associations:
         if each.user and each.limits:
@@ -59,7 +89,7 @@ def _tenants(draft: Draft, associations: list[Association]) -> list[Association]
     parents = {"root"}.union(*(above[name] for name in limited))
     tenants = limited - parents
     for name, account in sorted(accounts.items()):
-        if name in limited & parents:
+        if name == "root" and name in limited:
             draft.note(
                 "Their GrpTRES caps other accounts together, is not carried over, and goes on binding", name
             )
@@ -70,7 +100,14 @@ def _tenants(draft: Draft, associations: list[Association]) -> list[Association]
                 draft.note("These limits are not carried over, and go on binding", limit)
     if len(tenants) > 1 and not all(accounts[name].parent for name in tenants):
         draft.note("The list has no ParentName column, so no account is taken to be inside another")
-    return [accounts[name] for name in sorted(tenants)]
+    if looped := sorted(name for name in parents & accounts.keys() if name in above[name]):
+        raise InputError(f"the accounts {listed(looped)} are inside each other: check the ParentName column")
+    # A list of some accounts only may name a parent that it has no line for.
+    departments = {
+        name: accounts.get(name) or Association("", name, "", "", {}, [])
+        for name in sorted(parents - {"root"})
+    }
+    return [accounts[name] for name in sorted(tenants)], departments
 
 
 def _ancestors(name: str, accounts: dict[str, Association]) -> set[str]:

@@ -1,7 +1,7 @@
 """A tenant for each of Kueue's ClusterQueues, and a resource for each resource of each flavor."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import chain
 from typing import Any
@@ -11,7 +11,9 @@ from walras.errors import InputError
 from walras.formats.display import listed
 from walras.formats.names import label_of
 from walras.operations.importing.draft import Draft
-from walras.operations.kubectl_output import KubernetesObject, Part, Quantity, is_device, of_kind
+from walras.operations.importing.from_cohorts import CohortTree, carry_over
+from walras.operations.importing.kueue_quotas import WithQuotas
+from walras.operations.kubectl_output import KubernetesObject, Part, is_device, of_kind
 from walras.operations.nodes.inventory import default_settings
 
 _NAMESPACE_LABEL = "kubernetes.io/metadata.name"
@@ -20,31 +22,14 @@ _NAMESPACE_LABEL = "kubernetes.io/metadata.name"
 _Names = dict[tuple[str, str], str]
 
 
-class _Quota(Part):
-    name: str
-    nominal_quota: Quantity
-    borrowing_limit: Quantity | None = None
-    lending_limit: Quantity | None = None
-
-
-class _Flavor(Part):
-    name: str
-    resources: list[_Quota]
-
-
-class _Group(Part):
-    flavors: list[_Flavor]
-
-
 class _Selector(Part):
     match_labels: dict[str, Any] | None = None
 
 
-class _QueueSpec(Part):
+class _QueueSpec(WithQuotas):
     cohort_name: str | None = None
     cohort: str | None = None  # as v1beta1 calls it
     namespace_selector: _Selector | None = None
-    resource_groups: list[_Group] | None = None
     fair_sharing: Any = None
 
 
@@ -54,11 +39,6 @@ class ClusterQueue(KubernetesObject):
     @property
     def cohort(self) -> str:
         return self.spec.cohort_name or self.spec.cohort or ""
-
-    def quotas(self) -> Iterator[tuple[str, _Quota]]:
-        """Each with its flavor."""
-        for group in self.spec.resource_groups or []:
-            yield from ((flavor.name, quota) for flavor in group.flavors for quota in flavor.resources)
 
 
 class _FlavorSpec(Part):
@@ -70,31 +50,36 @@ class ResourceFlavor(KubernetesObject):
 
 
 def add_queues(draft: Draft, objects: Sequence[tuple[str, Json]], cohort: str | None) -> None:
-    queues = _of_cohort(draft, of_kind(ClusterQueue, objects), cohort)
+    tree = CohortTree(objects)
+    queues = _of_cohort(draft, of_kind(ClusterQueue, objects), tree, cohort)
+    departments = draft.add_departments(
+        tree.departments(draft, {each.cohort for each in queues} - {""}, cohort)
+    )
+    for name, department in departments.items():
+        draft.departments[department]["kueue_cohort"] = name
     names = _add_resources(draft, queues)
     labels = {
         each.metadata.name: each.spec.node_labels for each in of_kind(ResourceFlavor, objects) if each.spec
     }
     draft.node_labels = {resource: labels.get(flavor) or {} for (flavor, _), resource in names.items()}
     for queue in queues:
-        _add_tenant(draft, queue, names)
+        _add_tenant(draft, queue, names, departments.get(queue.cohort))
+    carry_over(draft, tree, departments, names)
 
 
-def _of_cohort(draft: Draft, queues: list[ClusterQueue], chosen: str | None) -> list[ClusterQueue]:
-    known = sorted({queue.cohort for queue in queues} - {""})
+def _of_cohort(
+    draft: Draft, queues: list[ClusterQueue], tree: CohortTree, chosen: str | None
+) -> list[ClusterQueue]:
+    known = sorted({name for queue in queues for name in tree.lineage(queue.cohort)})
     if chosen and chosen not in known:
         raise InputError(
             f"no ClusterQueue is in the cohort {chosen!r}; the cohorts are: {listed(known) or 'none'}"
         )
     queues = [
-        each for each in queues if chosen in (None, each.cohort) and not draft.excludes(each.metadata.name)
+        each
+        for each in queues
+        if chosen in (None, *tree.lineage(each.cohort)) and not draft.excludes(each.metadata.name)
     ]
-    cohorts = sorted({queue.cohort for queue in queues} - {""})
-    if cohorts:
-        draft.settings["kueue_cohort"] = cohorts[0]
-    if len(cohorts) > 1:
-        text = f"Enforcing would join these cohorts into {cohorts[0]}; --cohort makes a pool of only one"
-        draft.note(text, *cohorts)
     if alone := [queue.metadata.name for queue in queues if not queue.cohort]:
         draft.note("These are in no cohort today, and will lend and borrow once the pool is enforced", *alone)
     return sorted(queues, key=lambda queue: queue.metadata.name)
@@ -102,7 +87,7 @@ def _of_cohort(draft: Draft, queues: list[ClusterQueue], chosen: str | None) -> 
 
 def _add_resources(draft: Draft, queues: list[ClusterQueue]) -> _Names:
     flavors: dict[str, dict[str, None]] = defaultdict(dict)  # by request, in the order of the queues
-    fullest_first = sorted((list(queue.quotas()) for queue in queues), key=len, reverse=True)
+    fullest_first = sorted((list(queue.spec.quotas()) for queue in queues), key=len, reverse=True)
     for flavor, quota in chain.from_iterable(fullest_first):
         if quota.name in ("cpu", "memory") or is_device(quota.name):
             flavors[quota.name][flavor] = None
@@ -126,9 +111,9 @@ def _add_resources(draft: Draft, queues: list[ClusterQueue]) -> _Names:
     return names
 
 
-def _add_tenant(draft: Draft, queue: ClusterQueue, names: _Names) -> None:
+def _add_tenant(draft: Draft, queue: ClusterQueue, names: _Names, department: str | None) -> None:
     name = queue.metadata.name
-    own = {names[key]: quota for flavor, quota in queue.quotas() if (key := (flavor, quota.name)) in names}
+    own = queue.spec.by_resource(names)
     if not own:
         draft.note("Left out, since they have no quota of CPU, memory or devices", name)
         return
@@ -136,7 +121,7 @@ def _add_tenant(draft: Draft, queue: ClusterQueue, names: _Names) -> None:
     limit = {resource: Fraction() for resource in names.values() if resource not in own}
     if limit:
         draft.note("These lack a flavor that others have, so they get a `limit` of 0 on it", name)
-    minimum = {}
+    reserved = {}
     for resource, quota in own.items():
         if quota.borrowing_limit is not None:
             limit[resource] = quota.nominal_quota + quota.borrowing_limit
@@ -144,11 +129,12 @@ def _add_tenant(draft: Draft, queue: ClusterQueue, names: _Names) -> None:
                 "Their borrowingLimit became a `limit`, which caps what they can gain by trade too", name
             )
         if quota.lending_limit is not None:
-            minimum[resource] = max(quota.nominal_quota - quota.lending_limit, Fraction())
+            reserved[resource] = max(quota.nominal_quota - quota.lending_limit, Fraction())
     if queue.spec.fair_sharing:
         draft.note("Their fair-sharing weights are not carried over, and stay in the queues", name)
     selector = queue.spec.namespace_selector
     namespace = (selector.match_labels or {}).get(_NAMESPACE_LABEL) if selector else None
     mapping = {"kubernetes_namespace": str(namespace)} if namespace not in (None, name) else {}
+    mapping |= {"department": department} if department else {}
     quotas = {r: own[r].nominal_quota if r in own else Fraction() for r in names.values()}
-    draft.add_tenant(name, "kueue_queue", quotas, minimum=minimum, limit=limit, **mapping)
+    draft.add_tenant(name, "kueue_queue", quotas, reserved=reserved, limit=limit, **mapping)

@@ -4,9 +4,11 @@ import re
 from collections.abc import Collection, Iterator
 
 from walras.client.types import Json
+from walras.errors import InputError
 from walras.formats.names import label_of
 from walras.formats.numerals import split_unit
 from walras.formats.quantity import parse_quantity
+from walras.formats.shares import is_share
 from walras.formats.tables import Table, loose
 from walras.operations.importing.draft import Draft
 from walras.operations.nodes.inventory import common_resource, default_settings, model_settings
@@ -14,6 +16,7 @@ from walras.operations.tenant_table import has_numbers, quota_name, read_tenants
 
 # a100, l40s, mi300x, rtx-4090, tesla-t4, a100-80gb; but not q1 or fy2026.
 _GPU_MODEL = re.compile(r"(?:.*-)?(?:[abhlkptv]|g[bh]|mi|[rg]tx-?a?)[0-9]{1,4}[a-z]{0,2}(?:-.*)?")
+_OF_QUOTA = ("endowment", "minimum", "reserved")
 
 
 def add_rows(draft: Draft, table: Table, ignored: Collection[str]) -> None:
@@ -28,12 +31,19 @@ def add_rows(draft: Draft, table: Table, ignored: Collection[str]) -> None:
     for name, settings in sheet.tenants.items():
         if draft.excludes(name):
             continue
+        if any(is_share(amount) for field in _OF_QUOTA for amount in settings.get(field, {}).values()):
+            raise InputError(
+                f"{sheet.origin(name)}: a share needs a capacity, which is taken from the quotas here: "
+                "make the pool with `walras load nodes`, and then use `walras load tenants`"
+            )
+        if "department" in settings:
+            draft.departments[settings["department"]] = {}
         stated = settings.pop("endowment", {})
         if stated.keys() != draft.resources.keys():
             draft.note("An empty cell is a quota of 0 for", name)
         quota = {r: parse_quantity(stated.get(r, 0)) for r in draft.resources}
-        minimum = {r: parse_quantity(amount) for r, amount in settings.pop("minimum", {}).items()}
-        draft.add_tenant(name, "slurm_account", quota, minimum=minimum, **settings)
+        floors = {f: {r: parse_quantity(n) for r, n in settings.pop(f, {}).items()} for f in _OF_QUOTA[1:]}
+        draft.add_tenant(name, "slurm_account", quota, **floors, **settings)
 
 
 def _resources(table: Table, ignored: set[str]) -> Iterator[tuple[str, Json]]:

@@ -10,13 +10,13 @@ from walras.operations.importing.from_namespaces import add_namespaces
 from walras.operations.importing.from_queues import add_queues
 from walras.operations.importing.from_sheet import add_rows
 from walras.operations.importing.sources import Sources
-from walras.operations.nodes.inventory import ANY_GPU, Node, capacities
+from walras.operations.nodes.inventory import ANY_GPU, Node, capacities, gpu_group
 from walras.operations.nodes.node_objects import kubernetes_nodes
 
 # What each scheduler's import reads. The first holds the quotas.
 KINDS = {
     "kubernetes": ("ResourceQuota", "Node"),
-    "kueue": ("ClusterQueue", "ResourceFlavor", "Node"),
+    "kueue": ("ClusterQueue", "Cohort", "ResourceFlavor", "Node"),
     "slurm": ("association", "Node"),
 }
 
@@ -40,6 +40,7 @@ def imported_pool(
     else:
         add_accounts(draft, sources.associations, nodes, within)
     if not draft.tenants:
+        draft.departments.clear()
         draft.resources = capacities(nodes, {}, merge_gpus=scheduler == "kubernetes")
         draft.note("No quota was found, so the pool has what the nodes have, and no tenants yet")
     if not draft.resources:
@@ -80,7 +81,7 @@ def _suit(draft: Draft, scheduler: str) -> None:
         draft.note("ResourceQuotas cannot tell these models apart, so enforcing them takes Kueue", *models)
     for name, settings in draft.resources.items():
         if name in models and len(models) > 1:
-            settings.setdefault("group", "any-gpu" if "gpu" in models else "gpu")
+            settings.setdefault("group", gpu_group(models))
         if scheduler != "slurm":
             settings.pop("slurm_tres", None)
         elif name == "cpu":

@@ -25,6 +25,7 @@ _PATHS = {
     "Node": "/api/v1/nodes",
     "ResourceQuota": "/api/v1/resourcequotas",
     "ClusterQueue": f"/apis/{API_VERSION}/clusterqueues",
+    "Cohort": f"/apis/{API_VERSION}/cohorts",
     "ResourceFlavor": f"/apis/{API_VERSION}/resourceflavors",
 }
 

@@ -53,7 +53,9 @@ class NodeFollower:
                 return
         if not any(offer.in_service for offer in self._offers):
             self._absent_since.clear()
-            yield _held("no_nodes", "no node is listed as in service", "check the nodes, and any filter on them")
+            yield _held(
+                "no_nodes", "no node is listed as in service", "check the nodes, and any filter on them"
+            )
             return
         before = layout.pool.get("available") or {}
         available = {resource: before[resource] for resource in layout.keys if resource in before}

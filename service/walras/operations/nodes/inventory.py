@@ -1,7 +1,7 @@
 """Nodes, whichever way they were listed, and the resources that they give a pool."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -41,6 +41,13 @@ def common_resource(column: str) -> str | None:
 def model_settings(model: str) -> Json:
     """Whole devices, under the names that the schedulers give to a model of GPU."""
     return {"step": 1, "kubernetes_resource": ANY_GPU, "slurm_tres": f"gres/gpu:{model}"}
+
+
+def gpu_group(models: Collection[str]) -> str:
+    """The name under which a limit counts all these together."""
+    if len(models) == 1:
+        return min(models)
+    return "any-gpu" if "gpu" in models else "gpu"
 
 
 def default_settings(resource: str) -> Json:

@@ -45,7 +45,8 @@ class KubernetesOffers:
             sources = self._sources(layout)
             listed = self.cluster.items("/api/v1/nodes", labelSelector=self.selector)
             nodes = kubernetes_nodes(
-                (("Kubernetes", each | {"kind": "Node"}) for each in listed), {each.request for each in sources}
+                (("Kubernetes", each | {"kind": "Node"}) for each in listed),
+                {each.request for each in sources},
             )
             taken = self._taken(layout)
         except (Refused, InputError) as error:
@@ -89,7 +90,9 @@ def slurm_offers(partitions: Sequence[str], layout: Layout) -> list[Offer]:
         return {name: tres.get(key, 0) * layout.unit_of(key).size for name, key in layout.keys.items()}
 
     return [
-        Offer(amounts(node.tres), amounts(node.tres - specialized[node.name]), node.in_service and node.responds)
+        Offer(
+            amounts(node.tres), amounts(node.tres - specialized[node.name]), node.in_service and node.responds
+        )
         for node in nodes
         if not partitions or node.partitions.intersection(partitions)
     ]

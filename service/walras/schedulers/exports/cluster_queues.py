@@ -147,7 +147,8 @@ def manifest(layout: QueueLayout, name: str, limits: Limits) -> dict[str, Any]:
         **queue["spec"],
         **({"preemption": {"reclaimWithinCohort": RECLAIM}} if layout.lends else {}),
         "resourceGroups": [
-            _group(group.resources, layout.flavor_order(name, group), fields) for group in layout.resource_groups
+            _group(group.resources, layout.flavor_order(name, group), fields)
+            for group in layout.resource_groups
         ],
     }
     return queue
@@ -191,7 +192,9 @@ def _group(resources: list[str], flavors: list[str], fields: dict[str, Limits]) 
             field: unit.format(counts[key]) for field, counts in fields.items() if key in counts
         }
 
-    listed = [{"name": flavor, "resources": [entry(flavor, each) for each in resources]} for flavor in flavors]
+    listed = [
+        {"name": flavor, "resources": [entry(flavor, each) for each in resources]} for flavor in flavors
+    ]
     return {"coveredResources": list(resources), "flavors": listed}
 
 

@@ -46,15 +46,23 @@ class SlurmLayout(Layout):
         """By department, parents first: its limit, where that is below the capacity."""
         fences = {}
         for department, members in self.members.items():
-            most = self._split(self._most(self.department_limit(department)), self.department_ceilings(department))
-            fences[department] = Fence(frozenset(members), {k: n for k, n in most.items() if n < self.capacity[k]})
+            most = self._split(
+                self._most(self.department_limit(department)), self.department_ceilings(department)
+            )
+            fences[department] = Fence(
+                frozenset(members), {k: n for k, n in most.items() if n < self.capacity[k]}
+            )
         return fences
 
     @cached_property
     def fences(self) -> list[Fence]:
         """Those, and the capacity of whatever somebody has reserved: limits that overlap would reach it."""
         kept = {key: self.capacity[key] for name in self.rows for key in self.reserved(name)}
-        return [each for each in (*self.department_fences.values(), Fence(frozenset(self.rows), kept)) if each.most]
+        return [
+            each
+            for each in (*self.department_fences.values(), Fence(frozenset(self.rows), kept))
+            if each.most
+        ]
 
     def reserved(self, name: str) -> Limits:
         kept = super().reserved(name)
@@ -124,7 +132,15 @@ def layout(pool: Json, tenants: Iterable[Json], departments: Iterable[Json] = ()
                 f"a limit on the account root would cap the whole cluster: "
                 f"give tenant {tenant!r} another `slurm_account`"
             )
-    return SlurmLayout(pool, names, keys, _totals(keys), unit_of, unexported=unexported_keys(pool, _tres), departments=by_name(departments))
+    return SlurmLayout(
+        pool,
+        names,
+        keys,
+        _totals(keys),
+        unit_of,
+        unexported=unexported_keys(pool, _tres),
+        departments=by_name(departments),
+    )
 
 
 def render(layout: Layout, quotas: dict[str, Limits]) -> str:

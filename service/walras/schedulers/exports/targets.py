@@ -12,8 +12,12 @@ Target = Literal["kubernetes", "kueue", "slurm"]
 _MODULES = {"kubernetes": resource_quotas, "kueue": cluster_queues, "slurm": grptres}
 
 
-def export(target: Target, pool: Json, tenants: Iterable[Json], epoch: Json, departments: Iterable[Json] = ()) -> str:
+def export(
+    target: Target, pool: Json, tenants: Iterable[Json], epoch: Json, departments: Iterable[Json] = ()
+) -> str:
     """The arguments have the shapes that the API returns. Raises Inexpressible or EpochOutdated."""
     module, tenants = _MODULES[target], list(tenants)
-    layout = module.layout({**pool, "resources": resources_now(pool)}, tenants, departments).at(tenants, epoch)
+    layout = module.layout({**pool, "resources": resources_now(pool)}, tenants, departments).at(
+        tenants, epoch
+    )
     return f"# Walras pool {pool['name']}, epoch {epoch['epoch']}\n" + module.render(layout, layout.quotas())

@@ -135,7 +135,9 @@ def _merged(layout: SpreadLayout, cohort: Json, parent: str | None, limits: Limi
     found = _Found(created, spec.get(_PARENT))
     own = {key: [entry[QUOTA], entry.get(BORROWING)] for key, entry in entries(groups_of(spec))}
     for group in layout.resource_groups:
-        if any(join_key(flavor, each) in (limits or {}) for flavor in group.flavors for each in group.resources):
+        if any(
+            join_key(flavor, each) in (limits or {}) for flavor in group.flavors for each in group.resources
+        ):
             make_room(spec.setdefault("resourceGroups", []), group)
     for key, entry in entries(groups_of(spec)):
         if key in layout.resources or key not in own:

@@ -59,7 +59,9 @@ class ClusterQueues(Scheduler[SpreadLayout]):
         self._cohorts.read()
         queues = self._tenants_queues(exported.namespaces)
         layout = fitted(exported, queues)
-        roots = {self._cohorts.root_above(layout, queue["spec"].get("cohortName")) for queue in queues} - {None}
+        roots = {self._cohorts.root_above(layout, queue["spec"].get("cohortName")) for queue in queues} - {
+            None
+        }
         if layout.lends and not pool.get("kueue_cohort") and len(roots) == 1:
             layout = replace(layout, cohort=roots.pop())
         self._needs_cohorts = bool(layout.cohorts)
@@ -95,7 +97,10 @@ class ClusterQueues(Scheduler[SpreadLayout]):
     def prepare(self, layout: SpreadLayout, quotas: dict[str, Limits]) -> None:
         """While quotas move, a department may borrow only what both the old and the new ones leave."""
         held = self._held(layout)
-        higher = {name: {key: max(n, held[name].get(key, 0)) for key, n in own.items()} for name, own in quotas.items()}
+        higher = {
+            name: {key: max(n, held[name].get(key, 0)) for key, n in own.items()}
+            for name, own in quotas.items()
+        }
         self._cohorts.write(layout, higher)
 
     def write(self, layout: SpreadLayout, name: str, limits: Limits, retire: bool = False) -> str:

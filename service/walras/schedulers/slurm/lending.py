@@ -67,13 +67,17 @@ def overlapping_limits(
             return share.guarantee
         # A limit that is wide open need not be written at every pass, but would reach what a pin keeps idle.
         is_open = not (share.waiting or any_pinned)
-        room = capacity if is_open else {key: loans.taken(name)[key] + loans.spare[0][key] for key in capacity}
+        room = (
+            capacity if is_open else {key: loans.taken(name)[key] + loans.spare[0][key] for key in capacity}
+        )
         return {key: max(own, min(room[key], share.ceiling[key])) for key, own in share.guarantee.items()}
 
     wishes = {name: limits(name, share) for name, share in shares.items()}
     firm = {name: share.held | share.kept for name, share in shares.items()}
     guarantees = {name: share.guarantee for name, share in shares.items()}
-    return fenced(wishes, [Fence(frozenset(shares), kept), *departments], firm, [owed, loans.promised, guarantees])
+    return fenced(
+        wishes, [Fence(frozenset(shares), kept), *departments], firm, [owed, loans.promised, guarantees]
+    )
 
 
 class _Loans:
@@ -81,7 +85,9 @@ class _Loans:
 
     def __init__(self, shares: Mapping[str, Share], fences: Sequence[Fence]) -> None:
         self._shares = shares
-        self._around = {name: [i for i, fence in enumerate(fences) if name in fence.members] for name in shares}
+        self._around = {
+            name: [i for i, fence in enumerate(fences) if name in fence.members] for name in shares
+        }
         self.promised = {name: share.held.copy() for name, share in shares.items()}
         self._beyond: dict[str, deque[Waiting]] = {name: deque() for name in shares}
         for name, share in shares.items():
@@ -97,7 +103,10 @@ class _Loans:
             index
             for name, share in shares.items()
             for index in self._around[name]
-            if any(left < 0 and self.taken(name)[key] > share.held[key] for key, left in self.spare[index].items())
+            if any(
+                left < 0 and self.taken(name)[key] > share.held[key]
+                for key, left in self.spare[index].items()
+            )
         }
         self._siblings_waiting: set[str] = set()
 

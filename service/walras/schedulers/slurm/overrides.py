@@ -93,7 +93,10 @@ def _parents(layout: SlurmLayout, accounts: Accounts) -> Iterator[Finding]:
 def _tighter(layout: SlurmLayout, names: set[str], limits: Limits) -> list[str]:
     """The keys on which these limits allow the accounts less together than the pool would."""
     mosts = [layout.most(name) for name in names]
-    bounds = [layout.capacity, *(each.most for each in layout.department_fences.values() if names <= each.members)]
+    bounds = [
+        layout.capacity,
+        *(each.most for each in layout.department_fences.values() if names <= each.members),
+    ]
     bounds.append({key: sum(most[key] for most in mosts) for key in layout.capacity})
     shared = limits.keys() & layout.capacity.keys()
     return sorted(key for key in shared if all(limits[key] < each[key] for each in bounds if key in each))

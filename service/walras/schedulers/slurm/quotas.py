@@ -36,5 +36,7 @@ def _shares(layout: SlurmLayout, accounts: Accounts, survey: Survey) -> dict[str
                 room = accounts.limits[parent][key] - used[parent][key]
                 ceiling[key] = min(ceiling[key], used[name][key] + room)
         waiting = [Waiting(size, job.priority) for job, size in work.ready.items()]
-        shares[name] = Share(guarantee, ceiling, work.held, waiting, layout.rows[name]["pinned"], layout.reserved(name))
+        shares[name] = Share(
+            guarantee, ceiling, work.held, waiting, layout.rows[name]["pinned"], layout.reserved(name)
+        )
     return shares

@@ -31,7 +31,7 @@ def reclaims(
         flags = within_guarantee(guarantee, work.held, work.ready.values())
         owed |= {job: size for (job, size), is_owed in zip(work.ready.items(), flags, strict=True) if is_owed}
     # Only Slurm's own word shows that a job lacks nodes.
-    starved = [job for job in survey.jobs if job in owed and job.reason.startswith(WAITS_FOR_NODES)]
+    starved = {job for job in owed if job.reason.startswith(WAITS_FOR_NODES)}
     if not (starved or (fences and owed)):
         return
     floor = _Floor(survey, guarantees)
@@ -39,7 +39,9 @@ def reclaims(
     for job in (each for each in survey.jobs if each in owed):
         victims = floor.admit(owners[job], owed[job], fences, reserved or {})
         if job in starved:
-            victims += floor.place(per_node(owed[job], job.node_count), job.node_count, survey.sizer.candidates(job))
+            victims += floor.place(
+                per_node(owed[job], job.node_count), job.node_count, survey.sizer.candidates(job)
+            )
         if victims:
             yield Reclaim(job, victims)
 
@@ -80,11 +82,15 @@ class _Floor:
             asked = (key for key in fence.most if size[key])
             return [key for key in asked if sum(taken(name, key) for name in fence.members) > fence.most[key]]
 
-        around = sorted((each for each in fences if owner in each.members), key=lambda each: len(each.members))
+        around = sorted(
+            (each for each in fences if owner in each.members), key=lambda each: len(each.members)
+        )
         for fence in around:
             keys = lacking(fence)
             for job in (each for each in self._youngest if self._owners[each] in fence.members):
-                if job not in victims and self._is_on_loan(job, [key for key in keys if job.tres[key]], victims):
+                if job not in victims and self._is_on_loan(
+                    job, [key for key in keys if job.tres[key]], victims
+                ):
                     victims.append(job)
                     keys = lacking(fence)
             if keys:
