@@ -79,6 +79,10 @@ def test_the_chart_grants_what_the_plain_manifests_do(helm, scheduler):
 
     rendered = helm("template", values={"sync": {"main": {"scheduler": scheduler, "secret": "token"}}})
     assert rules(rendered) == rules((RBAC / f"{scheduler}.yaml").read_text())
+    settings = {"scheduler": scheduler, "secret": "token", "followNodes": True}
+    following = helm("template", values={"sync": {"main": settings}})
+    assert rules(following) == [rules(rendered)[0] + rules((RBAC / "nodes.yaml").read_text())[0]]
+    assert f'["sync","{scheduler}","--follow-nodes",' in following
 
 
 @pytest.mark.parametrize(

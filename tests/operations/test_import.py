@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 import yaml
 
-from tests.support.kueue import cluster_queue, group
+from tests.support.kueue import cluster_queue, group, kueue_object
 from tests.support.kueue import quotas as quotas_of
 from walras.operations.importing.draft import apportioned
 
@@ -89,7 +89,7 @@ def test_cluster_queues(imported, walras, client, name):
     }
     assert "cheap come to 8, but the schedulable nodes have 4" in notes
     speech, vision = client.tenants(name)
-    assert (speech["limit"], vision["limit"], vision["minimum"]) == ({"fast": 0}, {"cheap": 7}, {"fast": 2})
+    assert (speech["limit"], vision["limit"], vision["reserved"]) == ({"fast": 0}, {"cheap": 7}, {"fast": 2})
     queue = list(yaml.safe_load_all(walras("export", "kueue").out))[1]
     assert (queue["metadata"]["name"], queue["spec"]["cohortName"]) == ("vision.gpu", "research")
     flavors = [[flavor["name"] for flavor in group["flavors"]] for group in queue["spec"]["resourceGroups"]]
@@ -111,11 +111,59 @@ def test_one_cohort_of_several(imported, write):
     assert list(imported("kueue", file, flags=["--cohort", "y", "--exclude", "D*"])[0]) == ["b", "c"]
 
 
+def test_cohorts_become_departments_with_their_totals_and_limits(imported, walras, write, client, name):
+    own = group(["cpu"], plain={"nominalQuota": "6", "borrowingLimit": "5"})
+    objects = [
+        kueue_object("Cohort", "r.and.d", {"resourceGroups": [own], "parentName": "firm"}),
+        kueue_object("Cohort", "lab", {"parentName": "r.and.d"}),
+        kueue_object("Cohort", "unrelated", {"resourceGroups": [own]}),
+        *(
+            cluster_queue(n, group(["cpu"], plain=4), cohortName=c)
+            for n, c in {"a": "lab", "b": "r.and.d", "c": "x"}.items()
+        ),
+    ]
+    amounts, notes = imported("kueue", write(yaml.safe_dump_all(objects)))
+    assert amounts == {"a": {"cpu": 7}, "b": {"cpu": 7}, "c": {"cpu": 4}}
+    assert "lend nothing to each other today" in notes and "into the queues: r.and.d." in notes
+    specs = {
+        each["metadata"]["name"]: each["spec"] for each in yaml.safe_load_all(walras("export", "kueue").out)
+    }
+    above = {key: spec.get("parentName") or spec["cohortName"] for key, spec in specs.items()}
+    assert above == {
+        "firm": name,
+        "x": name,
+        "r.and.d": "firm",
+        "lab": "r.and.d",
+        "a": "lab",
+        "b": "r.and.d",
+        "c": "x",
+    }
+    assert quotas_of(specs["r.and.d"], "borrowingLimit") == {"plain:cpu": "5"}
+
+
+def test_the_account_tree_becomes_departments(imported, write, client, name):
+    lines = [
+        "sci|root|cpu=90,node=3",
+        "phys|sci|cpu=30",
+        "a|phys|cpu=40",
+        "b|phys|cpu=20",
+        "c|sci|cpu=7",
+        "d|root|cpu=5",
+    ]
+    amounts, notes = imported("slurm", write("\n".join(["Account|ParentName|GrpTRES", *lines])))
+    assert {tenant: own["cpu"] for tenant, own in amounts.items()} == {"a": 20, "b": 10, "c": 7, "d": 5}
+    assert [(each["name"], each.get("parent"), each["limit"]) for each in client.departments(name)] == [
+        ("phys", "sci", {"cpu": 30}),
+        ("sci", None, {"cpu": 90}),
+    ]
+    assert "shrink to it: phys" in notes and "go on binding: node" in notes
+
+
 @pytest.mark.parametrize("accounts", ["sacctmgr-dump.txt", "sacctmgr-assoc.txt"])
 def test_slurm_accounts(imported, walras, accounts):
     amounts, notes = imported("slurm", accounts, "sinfo.txt")
     assert amounts == ACCOUNTS
-    for not_carried in ("node, grpjobs", "no GrpTRES: guests", "binding: physics", "binding: ada"):
+    for not_carried in ("node, grpjobs", "no GrpTRES: guests", "raise both: physics", "binding: ada"):
         assert not_carried in notes
     limits = "name=x_lab cluster=hpc set GrpTRES=cpu=40,gres/gpu:a100=4,gres/gpu:v100=2,mem=1536,gres/gpu=6"
     assert limits in walras("export", "slurm").out
@@ -168,6 +216,8 @@ def test_a_sheet_of_quotas(imported):
         ("kubernetes", "", "is empty"),
         ("kueue", resource_quotas(a={"cpu": 1}), "use `walras import kubernetes`"),
         ("kueue", "kind: ClusterQueue\nmetadata: {name: a}\nspec: {resourceGroups: [3]}", "resourceGroups.0"),
+        ("slurm", "Account|ParentName|GrpTRES\na|b|cpu=1\nb|c|\nc|b|", "b, c are inside each other"),
+        ("slurm", "Team,CPU\na,25%", "line 2: a share needs a capacity"),
         ("slurm", "NODELIST NODES PARTITION STATE\nn1 1 main* idle", "no CPUS column"),
         ("slurm", "NODELIST CPUS MEMORY\nn[1-4] 32+ 1000", "line 2: n[1-4] stands for several nodes"),
         ("slurm", "NODELIST CPUS GRES\nn1 32 gpu:a100:8,gpu:h100:", "line 2: GRES"),

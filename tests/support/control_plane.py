@@ -28,7 +28,7 @@ _VERSIONS = {
     "batch/v1": ["jobs"],
     "apps/v1": ["deployments"],
     "node.k8s.io/v1": ["runtimeclasses"],
-    KUEUE: ["clusterqueues", "localqueues", "resourceflavors", "workloads"],
+    KUEUE: ["clusterqueues", "cohorts", "localqueues", "resourceflavors", "workloads"],
 }
 
 

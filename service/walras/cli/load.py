@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     tenants.add_argument(
         "--create-departments",
         action="store_true",
-        help="add a department for each new name in the column department, with the sum of its tenants' quotas",
+        help="add a department for each new name in the column department, with its tenants' quotas",
     )
     measurements = kind(
         "measurements", "warm-start the learner: columns workload, the resources, load, performance"
@@ -83,8 +83,8 @@ def _tenants(client: Client, before: Snapshot, args: argparse.Namespace) -> None
             name for name, each in sheet.tenants.items() if each.get("department") in wanted.departments
         )
         raise InputError(
-            f"{sheet.origin(first)}: the pool {before.name} has no department {listed([*wanted.departments])}: "
-            "mend the name, or pass --create-departments"
+            f"{sheet.origin(first)}: the pool {before.name} has no department "
+            f"{listed([*wanted.departments])}: mend the name, or pass --create-departments"
         )
     for note in notes:
         print(note)

@@ -1,5 +1,6 @@
 """Make a sheet's quotas the entitlements. As mere endowments they would grow by whatever is left over."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -46,16 +47,30 @@ def with_exact_quotas(before: Snapshot, sheet: TenantSheet) -> tuple[Configurati
 
 
 def with_new_departments(before: Snapshot, wanted: Configuration) -> Configuration:
-    """Each has the sum of its tenants' weights and promises, so that it changes nobody's quota."""
+    """Each has the sum of its tenants' weights and promises, so that their quotas stay."""
     resources = wanted.pool["resources"] if wanted.pool else before.resources
     members: dict[str, list[Json]] = {}
     for tenant in wanted.tenants.values():
         if tenant.get("department") not in (None, *before.departments):
             members.setdefault(tenant["department"], []).append(tenant)
+
+    def sums(tenants: list[Json], *fields: str) -> dict[str, float]:
+        return {r: float(total) for r in resources if (total := _promised(tenants, r, resources, fields))}
+
+    def floors(tenants: list[Json]) -> dict[str, float]:
+        """Where they promise more than the endowments do. A minimum is whole steps."""
+        endowed, steps = (
+            sums(tenants, "endowment"),
+            {r: parse_quantity(each["step"] or 0) for r, each in resources.items()},
+        )
+        above = {r: parse_quantity(n) for r, n in sums(tenants, *_PROMISES).items() if n > endowed.get(r, 0)}
+        return {r: float(math.ceil(n / steps[r]) * steps[r] if steps[r] else n) for r, n in above.items()}
+
     departments = {
         name: {
             "weight": sum(tenant.get("weight", 1) for tenant in tenants),
-            "endowment": {r: float(total) for r in resources if (total := _promised(tenants, r, resources))},
+            "endowment": sums(tenants, "endowment"),
+            "minimum": floors(tenants),
         }
         for name, tenants in members.items()
     }
@@ -75,10 +90,12 @@ def _leaving_the_rest_to(
     return Configuration(None, tenants, sheet.origin), [note]
 
 
-def _promised(tenants: Iterable[Json], resource: str, resources: Json) -> Fraction:
+def _promised(
+    tenants: Iterable[Json], resource: str, resources: Json, fields: Sequence[str] = _PROMISES
+) -> Fraction:
     def amount(tenant: Json, field: str) -> float:
         stated = {resource: tenant.get(field, {}).get(resource, 0)}
         return resolved(stated, resources, whole=field != "endowment")[resource]
 
-    promises = (max(amount(tenant, field) for field in _PROMISES) for tenant in tenants)
+    promises = (max(amount(tenant, field) for field in fields) for tenant in tenants)
     return sum(map(parse_quantity, promises), Fraction())

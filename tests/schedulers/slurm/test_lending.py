@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from walras.schedulers.exports.fences import Fence
 from walras.schedulers.exports.targets import export
 from walras.schedulers.slurm.jobs import Job
 from walras.schedulers.slurm.lending import Share, Waiting, overlapping_limits
@@ -17,13 +18,23 @@ from walras.schedulers.slurm.workload import Work
 GPU = "gres/gpu"
 
 
-def share(held=0, waiting=(), guarantee=4, ceiling=12, pinned=False):
+def share(held=0, waiting=(), guarantee=4, ceiling=12, pinned=False, reserved=0):
     jobs = [Waiting(Counter({GPU: size}), priority=1) for size in waiting]
-    return Share({GPU: guarantee}, {GPU: ceiling}, Counter({GPU: held}), jobs, pinned)
+    return Share(
+        {GPU: guarantee},
+        {GPU: ceiling},
+        Counter({GPU: held}),
+        jobs,
+        pinned,
+        {GPU: reserved} if reserved else {},
+    )
 
 
-def limits(shares, capacity=12):
-    return [own[GPU] for own in overlapping_limits({GPU: capacity}, dict(enumerate(shares))).values()]
+def limits(shares, capacity=12, department=None):
+    """The first two are in the department, if there is one."""
+    departments = [] if department is None else [Fence(frozenset([0, 1]), department)]
+    found = overlapping_limits({GPU: capacity}, dict(enumerate(shares)), departments)
+    return [own[GPU] for own in found.values()]
 
 
 @pytest.mark.parametrize(
@@ -66,6 +77,31 @@ def test_no_gpu_idles_while_a_job_that_fits_waits_and_no_owner_is_kept_out():
         for each in set(allowed) - owed:
             kept = sum(next(size for size in queues[owner] if held[owner] + size <= 4) for owner in owed)
             assert result[each] - held[each] + kept <= free
+
+
+def test_idle_quota_goes_to_a_sibling_first():
+    busy = [share(4, [1] * 9), share(), share(4, [1] * 9)]
+    assert limits(busy) == [6, 12, 6] and limits(busy, department={}) == [8, 12, 4]
+    # An outsider that holds it gets no more turns.
+    assert limits([share(4, [1]), share(), share(8)], department={})[2] == 4
+
+
+def test_whatever_starts_before_the_next_pass_keeps_to_a_departments_limit_and_off_what_is_reserved():
+    rng = random.Random(7)
+    for _ in range(1000):
+        most, reserved = rng.randint(8, 11), rng.choice([0, 1, 4])
+        held = Counter(rng.choices(range(3), k=rng.randint(0, 8)))
+        queues = [rng.choices([1, 2, 4, 6], k=rng.randint(0, 3)) for _ in range(3)]
+        shares = [share(held[each], queues[each], reserved=reserved * (each == 2)) for each in range(3)]
+        result = limits(shares, department={GPU: most})
+        worst = [max(result[each], held[each]) for each in range(3)]
+        assert worst[0] + worst[1] <= most
+        assert not reserved or (result[2] >= reserved and sum(worst) <= 12)
+        if not any(
+            each.borrows or sum(queue) + held[n] > 4
+            for n, (each, queue) in enumerate(zip(shares, queues, strict=True))
+        ):
+            assert min(result) >= 4
 
 
 def job(name, account, gpus, nodes="", started=0, node_count=1):
@@ -141,3 +177,25 @@ def test_fractions_of_cpus_are_rounded_so_that_none_is_lost():
 
 def test_an_idle_account_is_exported_at_its_entitlement_within_its_limit():
     assert exported_cpus([10, 0, 0], [{}, {}, {"limit": {"cpu": 1}}]) == [10, 3, 1]
+
+
+def test_neither_an_idle_accounts_limit_nor_rounding_passes_a_departments_limit():
+    pool = {"name": "main", "slurm_cluster": "hpc", "resources": {"cpu": {"capacity": 10, "step": 0.001}}}
+    tenants = [{"name": "a", "department": "d"}, {"name": "b", "department": "d"}, {"name": "c"}]
+
+    def cpus(amounts, limit):
+        rows = [
+            {"tenant": name, "amounts": {"cpu": amount}, "entitlement": {"cpu": 3}}
+            for name, amount in zip("abc", amounts, strict=True)
+        ]
+        script = export(
+            "slurm",
+            pool,
+            tenants,
+            {"epoch": 1, "allocations": rows},
+            [{"name": "d", "limit": {"cpu": limit}}],
+        )
+        return [int(line.rpartition("=")[2]) for line in script.splitlines()[1:]]
+
+    assert cpus([5, 0, 5], "60%") == [5, 1, 5]
+    assert cpus([2.7, 2.9, 4.4], 5.6) == [2, 3, 5]

@@ -52,7 +52,7 @@ class Draft:
         self.tenants[tenant] = ({name_field: name} if tenant != name else {}) | settings
 
     def add_departments(self, parents: Mapping[str, str]) -> dict[str, str]:
-        """From the scheduler's names, each with its parent's or "". Returns the departments by those names."""
+        """From the scheduler's names, each with its parent's or "". Returns the departments by those."""
         labels: dict[str, str] = {}
         for name in parents:
             labels[name] = _free_label(name, "department", self.departments)

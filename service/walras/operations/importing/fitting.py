@@ -37,8 +37,8 @@ def fit(draft: Draft, nodes: Sequence[Node]) -> None:
         if promised := _shrink(draft, list(draft.quotas), supply, steps):
             before, after = (rounded(supply.name, float(amount)) for amount in (promised, supply.amount))
             draft.note(
-                f"The quotas of {supply.name} come to {before}, but the schedulable nodes have {after}, so they "
-                f"shrink in proportion, by {math.ceil(1000 * (1 - supply.amount / promised)) / 10:g}%"
+                f"The quotas of {supply.name} come to {before}, but the schedulable nodes have {after}, "
+                f"so they shrink in proportion, by {math.ceil(1000 * (1 - supply.amount / promised)) / 10:g}%"
             )
     for supply in supplies:
         if supply.name == _requested(draft, supply.resources[0]) and (spare := _spare(draft, supply)):

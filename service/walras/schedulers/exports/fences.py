@@ -19,7 +19,7 @@ def fenced(
     firm: Mapping[str, Mapping[str, int]],
     claims: Iterable[Mapping[str, Mapping[str, int]]],
 ) -> dict[str, Limits]:
-    """The wished limits, cut where a fence applies: what is `firm`, then each round of claims as far as it fits.
+    """The wished limits, cut where a fence applies: what is `firm`, then each round of claims that fits.
 
     The smallest claim of a round goes first, so that as many as possible are met in full.
     """

@@ -87,7 +87,8 @@ class Cohorts:
     def restore(self, pool: Json) -> Iterator[str]:
         for name in [each for each in self._listed if self._is_managed(pool, each)]:
             try:
-                yield f"cohort {name}: {despite_conflicts(partial(self._put, name, partial(_restored, pool)))}"
+                change = despite_conflicts(partial(self._put, name, partial(_restored, pool)))
+                yield f"cohort {name}: {change}"
             except Refused as error:
                 self._journal.failure(f"cohort {name}: {error}")
 

@@ -1,8 +1,8 @@
 """Lending by limits that overlap, since Slurm has no borrowing under GrpTRES.
 
 An account's limit is its guarantee, plus what the others neither hold nor wait for. Jobs count whole, so
-that no share is kept for a job that could not start in it. Where a department has a limit, or somebody has reserved
-a resource, limits do not overlap, since two accounts could then pass the bound between two passes.
+that no share is kept for a job that could not start in it. Where a department has a limit, or somebody has
+reserved a resource, limits do not overlap, or two accounts could break the bound between two passes.
 """
 
 import heapq
