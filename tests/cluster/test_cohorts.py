@@ -23,7 +23,7 @@ def objects(cluster):
 
 
 def test_borrowing_stops_at_a_departments_limit_and_at_what_is_reserved(pool, cluster, walras):
-    """Of 12 GPUs, a and b have 3 each in a department that may hold 7, and c has 6, of which 2 are reserved."""
+    """Of 12 GPUs, a and b have 3 each in a department that may hold 7, and c has 6, with 2 reserved."""
     pool.configure({"a100": RESOURCES["a100"] | {"capacity": 12}}, lending="scheduler")
     pool.client.put_department(pool.name, "lab", {"limit": {"a100": 7}})
     tenants = [{"name": name, "department": "lab"} for name in "ab"]

@@ -83,7 +83,9 @@ class Draft:
         return [key for key, home in homes.items() if department in self.lineage(home)]
 
     def total(self, claimants: Iterable[str], *resources: str) -> Fraction:
-        return sum((self.quotas[key].get(each, 0) for key in claimants for each in resources), Fraction())
+        return sum(
+            (self.quotas[key].get(each, Fraction()) for key in claimants for each in resources), Fraction()
+        )
 
 
 def _free_label(name: str, kind: str, taken: Container[str]) -> str:

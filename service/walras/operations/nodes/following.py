@@ -74,8 +74,10 @@ class NodeFollower:
     def _follow(self, layout: Layout, resource: str, available: dict[str, float]) -> Finding | None:
         settings = layout.pool["resources"][resource]
         capacity, step = parse_quantity(settings["capacity"]), parse_quantity(settings.get("step") or 0)
-        installed = sum((each.installed.get(resource, 0) for each in self._offers), Fraction())
-        usable = sum((each.usable.get(resource, 0) for each in self._offers if each.in_service), Fraction())
+        installed = sum((each.installed.get(resource, Fraction()) for each in self._offers), Fraction())
+        usable = sum(
+            (each.usable.get(resource, Fraction()) for each in self._offers if each.in_service), Fraction()
+        )
         if not installed and resource not in available:
             message = f"no listed node has {resource}, so its capacity stays as configured"
             return Finding("not_on_nodes", message, "", blocking=False)

@@ -123,8 +123,9 @@ def fitted(layout: QueueLayout, queues: Collection[Json]) -> SpreadLayout:
                 resource = resources[join_key(plain.flavors[0], each)]
                 sizes = _found_totals(layout, queues, [join_key(flavor, each) for flavor in joined.flavors])
                 spread[resource] = _divided(layout.pool["resources"][resource]["capacity"], sizes)
-    settings = {each.name: getattr(layout, each.name) for each in fields(layout)}
-    return SpreadLayout(**settings | {"resource_groups": groups}, spread=spread)
+    regrouped = replace(layout, resource_groups=groups)
+    settings = {each.name: getattr(regrouped, each.name) for each in fields(layout)}
+    return SpreadLayout(**settings, spread=spread)
 
 
 def _has_device(group: ResourceGroup) -> bool:
