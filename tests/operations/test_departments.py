@@ -45,8 +45,10 @@ def test_a_file_applies_and_comes_back_from_get(applied, walras, write, cpus):
     read, written = yaml.safe_load(printed), yaml.safe_load(FILE.replace("product:", "product: {}"))
     assert read["departments"] == written["departments"]
     assert read["tenants"]["vision"] == written["tenants"]["vision"]
-    for text in (FILE, printed, walras("get", "department", "lab").out):
+    for text in (FILE, printed):
         assert "No change" in walras("apply", write(text, "again.yaml")).out
+    part = write(walras("get", "department", "lab").out)
+    assert "pass --keep" in walras("apply", part).err and "No change" in walras("apply", part, "--keep").out
     assert walras("delete", "pool", read["name"]).code == walras("apply", write(printed)).code == 0
     assert walras("get").out == printed
     assert re.search(r"research/ +0 +cpu=60%.*\n  lab/ +1 +- +- +cpu=30%", walras("get", "departments").out)

@@ -13,6 +13,7 @@ from walras.cli.changing import (
 )
 from walras.cli.connection import add_connection_options, complete_names, connect
 from walras.errors import InputError
+from walras.formats.display import listed
 from walras.operations.changes import Change, Configuration, plan, take_snapshot
 from walras.operations.pool_file import PoolFile, read_pool_file
 
@@ -41,7 +42,14 @@ def run(args: argparse.Namespace) -> None:
         is_whole = file.departments is not None or None not in (file.pool, file.tenants)
         dissolved = unlisted if is_whole else []
         wanted = Configuration(file.pool, file.tenants or {}, file.origin, file.departments or {})
-        change = plan(client, before, wanted, *(([], []) if args.keep else (absent, dissolved)))
+        try:
+            change = plan(client, before, wanted, *(([], []) if args.keep else (absent, dissolved)))
+        except InputError as error:
+            if getattr(error.__cause__, "code", None) != "department_in_use":
+                raise
+            raise InputError(
+                f"{file.path} lacks {listed(dissolved)}: add that to `departments`, or pass --keep. {error}"
+            ) from error
         if change.deletes and not args.prune:
             hold_deletion(change, args, f"{file.path} lacks")
         else:

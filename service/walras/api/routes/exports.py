@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 from fastapi import Path, Response
 
-from walras.api.rendering import epoch_json, pool_json, rows_json, tenant_json
+from walras.api.rendering import department_json, epoch_json, pool_json, rows_json, tenant_json
 from walras.api.routing import Group, PoolName, TheService, new_router, operation
 from walras.schedulers.exports.layout import EpochOutdated, Inexpressible
 from walras.schedulers.exports.targets import Target, export
+from walras.store.departments import list_departments
 from walras.store.epochs import get_epoch, read_allocations
 from walras.store.errors import Code, Refusal
 from walras.store.pools import get_pool
@@ -40,7 +41,7 @@ _Scheduler = Annotated[
     ),
 )
 def get_export(pool: PoolName, target: _Scheduler, service: TheService) -> Response:
-    """ResourceQuotas, Kueue ClusterQueues or `sacctmgr` lines, in whole units and with zeros written out.
+    """ResourceQuotas, Kueue ClusterQueues and Cohorts, or `sacctmgr` lines, in whole units, zeros included.
 
     Resources named `cpu`, `memory` and `nvidia.com/gpu` need no settings, except that Slurm needs a whole
     `step` for `cpu`. Other names are mapped by the `kubernetes_*`, `kueue_*` and `slurm_*` fields of the
@@ -54,11 +55,12 @@ def get_export(pool: PoolName, target: _Scheduler, service: TheService) -> Respo
         epoch = get_epoch(connection, row)
         allocations = read_allocations(connection, row, epoch)
         tenants = list_tenants(connection, row)
+        departments = list_departments(connection, row)
     # By id, because a name that is used again inherits nothing.
     present = allocations.take(np.isin(allocations.records["id"], [tenant.id for tenant in tenants]))
     latest = epoch_json(epoch, rows_json(present))
     try:
-        text = export(target, pool_json(row), map(tenant_json, tenants), latest)
+        text = export(target, pool_json(row), map(tenant_json, tenants), latest, map(department_json, departments))
     except (Inexpressible, EpochOutdated) as error:
         raise Refusal(Code.CANNOT_EXPORT, str(error)) from None
     return Response(text, media_type=_TEXT if target == "slurm" else _YAML)
