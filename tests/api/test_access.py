@@ -11,7 +11,7 @@ from walras.store.schema import metadata
 # Who may call each route besides admins. Stated here, and not read from the routes.
 POOL = "/v1/pools/{pool}"
 TENANT = POOL + "/tenants/{tenant}"
-OWN_READS = {f"{TENANT}/{what}" for what in ("allocation", "estimate", "explanation")}
+OWN_READS = {f"{TENANT}/{what}" for what in ("allocation", "estimate", "explanation", "accounts")}
 DEPARTMENT = POOL + "/departments/{department}"
 ABOVE = {"department", "parent department"}
 DEPARTMENTS = ABOVE | {"sibling department"}

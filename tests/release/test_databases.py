@@ -2,6 +2,9 @@
 
 import re
 import subprocess
+import time
+from datetime import datetime
+from itertools import pairwise
 
 import pytest
 
@@ -9,6 +12,7 @@ from tests.release.scenario import POOLS, RELEASES, REPORTING, read_json, report
 from tests.support.postgres import binaries
 from tests.support.server import wait_for
 from tests.support.service import PoolClient, amounts, bearer, ok, replica
+from walras.store.rollup import count_batch
 
 CAPACITY = {"cpu": 60, "memory": 120 * 2**30, "a100": 30}
 
@@ -50,6 +54,20 @@ def gains(epoch, tenants):
 
 def favourite(estimate):
     return max(CAPACITY, key=lambda resource: abs(estimate["marginal_value"][resource]["value"]))
+
+
+def test_its_epochs_count_in_the_accounts(upgraded):
+    pool = PoolClient(upgraded[0], "safe")
+    rows = ok(pool.get("/tenants/vision/history/amounts"))["history"]
+    for _ in range(2):  # from the epochs, and then from their sums
+        statement = ok(pool.get("/tenants/vision/accounts", **{"from": "2000-01-01"}))
+        times = map(
+            datetime.fromisoformat, [*(row["created_at"] for row in rows), statement["counted_until"]]
+        )
+        hours = [(end - start).total_seconds() / 3600 for start, end in pairwise(times)]
+        held = sum(row["amounts"]["cpu"] * each for row, each in zip(rows, hours, strict=True))
+        assert statement["tenants"][0]["hours"]["cpu"]["held"] == pytest.approx(held, abs=1e-4) != 0
+        count_batch(pool.http.service.store.database, pool.name, time.time())
 
 
 def test_everything_reads_as_it_did(upgraded):

@@ -53,14 +53,14 @@ _OPERATIONS = {
         run_epoch solve_market create_token list_tokens revoke_token list_audit_entries""",
     Access.DEPARTMENT: "put_tenant patch_tenant put_tenants delete_tenant apply_change",
     Access.READER_OR_DEPARTMENT: """get_pool list_pools get_department list_departments get_tenant
-        list_tenants get_epoch""",
+        list_tenants get_epoch get_department_overview search_department_tenants get_department_accounts""",
     Access.READER: """get_undo get_export
         get_enforcement get_metrics get_overview search_tenants get_price_history get_movement_history
-        get_gain_history get_amount_history get_performance_history""",
+        get_gain_history get_amount_history get_performance_history get_accounts""",
     Access.SCHEDULER: "put_demands put_usage put_available put_enforcement",
     Access.TENANT: "post_feedback put_demand",
     Access.READER_OR_TENANT: """get_allocation get_estimate get_explanation
-        get_tenant_amount_history get_tenant_performance_history""",
+        get_tenant_amount_history get_tenant_performance_history get_tenant_accounts""",
 }
 # By the name of the route's function.
 RULES = {name: access for access, names in _OPERATIONS.items() for name in names.split()}
@@ -70,9 +70,10 @@ TENANT_RATES = {
     "get_allocation": Rate(1000, 10_000),
     "get_tenant_amount_history": Rate(2, 30),
     "get_tenant_performance_history": Rate(2, 30),
+    "get_tenant_accounts": Rate(2, 30),
 }
 # Every read by a department asks the database what lies under it, so none is as cheap as a tenant's.
-_DEPARTMENT_RATES = TENANT_RATES | {"get_allocation": Rate(100, 1000)}
+_DEPARTMENT_RATES = TENANT_RATES | {"get_allocation": Rate(100, 1000), "get_department_accounts": Rate(1, 30)}
 
 
 async def admit(service: Service, scope: Scope, operation: str, path: Mapping[str, str]) -> TokenRow | None:

@@ -16,6 +16,7 @@ from walras.api.bodies import header
 from walras.api.gateway import Gateway
 from walras.api.problems import problem
 from walras.api.routes import (
+    accounts,
     allocations,
     apply,
     audit,
@@ -56,6 +57,7 @@ ROUTERS = [
     explanations.router,
     overview.router,
     history.router,
+    accounts.router,
     dashboard.router,
     equilibrium.router,
     tokens.router,

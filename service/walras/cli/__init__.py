@@ -24,6 +24,7 @@ COMMANDS = {
     "status": "show a pool's health, gain, prices and allocations",
     "doctor": "find what is wrong with a pool, and say how to cure it",
     "explain": "say why a tenant got its amounts",
+    "accounts": "show the resource-hours that tenants and departments had, held, lent and borrowed",
     "what-if": "show the next epoch after a change, without making it",
     "epoch": "run an epoch now",
     "pause": "give every tenant its own quota at once, until `resume`",

@@ -10,6 +10,7 @@ from walras.store.database import Database
 from walras.store.erasure import delete_gradually, erase_scheduled
 from walras.store.filing import MOST_PER_TENANT
 from walras.store.pools import PoolRow
+from walras.store.rollup import count_before_pruning, count_waiting
 
 REPORT_ID_SECONDS = 25 * 3600  # a day is promised; the hour is for replicas whose clocks differ
 SLICES = 256
@@ -28,14 +29,17 @@ def prune(connection: Connection, pool: PoolRow, latest: int, retention: Retenti
     """Runs as each epoch is published."""
     # The paper's learner has no memory but its reports: it reads them again in every epoch.
     rereads = pool.config["learner"] == "paper"
-    keep = {
-        schema.epochs: retention.epochs,
-        schema.epoch_blocks: retention.epochs,
-        schema.reports: max(retention.reports, MOST_PER_TENANT if rereads else 0),
+    last_epoch = latest - retention.epochs
+    if last_epoch > 0:
+        last_epoch = count_before_pruning(connection, pool._replace(latest_epoch=latest), last_epoch)
+    dropped = {
+        schema.epochs: last_epoch,
+        schema.epoch_blocks: last_epoch,
+        schema.reports: latest - max(retention.reports, MOST_PER_TENANT if rereads else 0),
     }
-    for table, count in keep.items():
-        if latest > count:
-            connection.execute(_pruning(table), {"pool": pool.id, "last": latest - count})
+    for table, last in dropped.items():
+        if last > 0:
+            connection.execute(_pruning(table), {"pool": pool.id, "last": last})
 
 
 @cache
@@ -60,12 +64,14 @@ def sweep(database: Database, turn: int, retention: Retention, now: float) -> No
     for pool_id in deleted:
         purge_pool(database, pool_id)
     erase_scheduled(database)
+    count_waiting(database, now)
 
 
 def purge_pool(database: Database, pool_id: int) -> None:
     """Erase a deleted pool's rows, letting other writers in between."""
     large = (
         schema.epoch_blocks,
+        schema.account_sheets,
         schema.reports,
         schema.inbox,
         schema.measurement_ids,

@@ -233,6 +233,25 @@ undo = Table(
     Column("change", JSON, nullable=False),  # reverses the latest change of configuration
 )
 
+# How far the epochs have been added to `account_sheets`: see `rollup`.
+account_marks = Table(
+    "account_marks",
+    metadata,
+    _pool_id(),
+    Column("began_at", Double, nullable=False),
+    Column("counted_until", Double, nullable=False),
+    Column("epoch", BigInteger, nullable=False),
+)
+
+account_sheets = Table(
+    "account_sheets",
+    metadata,
+    _pool_id(),
+    Column("period", _NAME, primary_key=True),  # a day such as 2026-11-30, or a month such as 2026-11
+    Column("bucket", BigInteger, primary_key=True, autoincrement=False),  # see `accounts`
+    Column("data", LargeBinary, nullable=False),
+)
+
 tokens = Table(
     "tokens",
     metadata,
