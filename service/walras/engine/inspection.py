@@ -5,21 +5,24 @@ from sqlalchemy import Connection
 
 from walras.engine.pool_arrays import Model
 from walras.engine.rules import groups_of
+from walras.engine.tree import lineage
 from walras.epoch import estimate
+from walras.formats.shares import is_share
 from walras.insight.gains import Gains
-from walras.insight.tenant_epoch import Configuration, Holding, TenantEpoch
+from walras.insight.tenant_epoch import Configuration, Department, GrantSpan, Holding, TenantEpoch
 from walras.insight.utility import Utility, utility_of
-from walras.store.epochs import Allocations, EpochRow, list_epochs, tenant_history
+from walras.store.epochs import Allocations, EpochRow, get_epoch, tenant_history
 from walras.store.errors import Code, Refusal
 from walras.store.filing import read_reports
 from walras.store.pools import PoolRow
 from walras.store.records import FLAGS, Records
+from walras.store.schema import Json
 from walras.store.states import StoredState
 
 # Looking back in widening windows keeps the read small in a pool whose tenants all report.
 _REPORT_WINDOWS = (2, 16, 128, 512)
 _AMOUNTS = "entitlement", "equilibrium", "proposed", "usage"
-_BOUNDS = "minimum", "floor", "limit", "demand", "group_demand"
+_BOUNDS = "reserved", "minimum", "floor", "limit", "demand", "group_demand"
 
 
 def gains_of(allocations: Allocations) -> Gains:
@@ -54,7 +57,17 @@ def tenant_epoch_of(epoch: EpochRow, allocations: Allocations) -> TenantEpoch:
         load=float(row["load"]),
         holdings=holdings,
         gain=gains_of(allocations).each()[0],
+        created_at=epoch.created_at,
+        departments=_departments_above(epoch, row["department"].decode()),
         **{flag: bool(row[flag]) for flag in ("learning", "unresponsive", "in_turns", *FLAGS)},
+    )
+
+
+def _departments_above(epoch: EpochRow, own: str) -> tuple[Department, ...]:
+    totals = {each["department"]: each for each in epoch.departments or ()}
+    names = lineage({name: each["parent"] for name, each in totals.items()}, own or None)
+    return tuple(
+        Department(name, *(totals[name][field] for field in Department._fields[1:])) for name in names
     )
 
 
@@ -66,15 +79,20 @@ def latest_tenant_epochs(
     rows = tenant_history(connection, pool, tenant, int(model.tenants.ids[position]), last - 1, last)
     if last not in rows:
         raise Refusal(Code.NO_ALLOCATION, f"no epoch has included tenant {tenant!r} yet; the next will")
-    epochs = list_epochs(connection, pool, last - 1, last)
-    *earlier, now = (tenant_epoch_of(epoch, rows[epoch.number]) for epoch in epochs if epoch.number in rows)
+    *earlier, now = (tenant_epoch_of(get_epoch(connection, pool, number), rows[number]) for number in rows)
     return now, earlier[0] if earlier else None
 
 
-def configuration_of(model: Model, position: int) -> Configuration:
+def configuration_of(model: Model, position: int, written: Json) -> Configuration:
+    """`written` is the tenant's configuration, in which shares still stand as text."""
     pool, tenants, config = model.pool, model.tenants, model.row.config
     groups = groups_of(config["resources"])
     limits = [*tenants.limit[position].tolist(), *tenants.group_limit[position].tolist()]
+    grants = model.grants.take(model.grants.tenant_ids == tenants.ids[position])
+    granted = [
+        {name: amount for name, amount in zip(pool.resources, row, strict=True) if amount}
+        for row in grants.endowment.tolist()
+    ]
     return Configuration(
         limit=dict(zip([*pool.resources, *groups], limits, strict=True)),
         minimize=bool(tenants.minimize[position]),
@@ -83,6 +101,13 @@ def configuration_of(model: Model, position: int) -> Configuration:
         has_credit=pool.credit_epochs > 0,
         paused=pool.paused,
         epoch_seconds=config["epoch_seconds"],
+        grants=tuple(map(GrantSpan, granted, grants.start.tolist(), grants.end.tolist())),
+        shares=tuple(
+            (field, name, amount)
+            for field in ("endowment", "minimum", "limit", "reserved")
+            for name, amount in written.get(field, {}).items()
+            if is_share(amount)
+        ),
     )
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from walras.epoch.types import Status
 from walras.insight.phrases import amount_of, joined, listed, number, percent, size
-from walras.insight.tenant_epoch import Configuration, TenantEpoch
+from walras.insight.tenant_epoch import Configuration, GrantSpan, TenantEpoch
 from walras.insight.trades import caps_of, gap_of
 
 Cause = Literal[
@@ -17,6 +17,9 @@ Cause = Literal[
     "silent",
     "capacity",
     "entitlement",
+    "department",
+    "grant",
+    "reserved",
     "minimum",
     "limit",
     "demand",
@@ -48,6 +51,7 @@ _NEW_STATUS: dict[Status, str] = {
 }
 _PLAIN: dict[Cause, str] = {
     "entitlement": "your quota changed",
+    "reserved": "what you have reserved changed",
     "minimum": "your minimum changed",
     "limit": "your limit changed",
     "learning": "Walras is still learning what suits you",
@@ -103,16 +107,25 @@ def _changed_terms(now: TenantEpoch, before: TenantEpoch, config: Configuration)
         for name in _changed(now, before, "floor") & before.holdings.keys()
     )
     group_capped = {name for cap in caps_of(now, config) for name in cap.resources}
+    quota = _changed(now, before, "entitlement") - capacity
+    granted = {name for grant in _changed_grants(now, before, config) for name in grant.endowment}
+    reserved = _changed(now, before, "reserved") & _binding(now, before, "reserved")
+    department = _department_change(now, before, config)
     found: dict[Cause, object] = {
         "status": now.status != before.status,
         "pinned": now.pinned != before.pinned,
         "guard": now.guarded != before.guarded or (now.guarded and raised),
         "silent": now.silent != before.silent,
         "capacity": capacity or before.holdings.keys() - now.holdings.keys(),
-        "entitlement": _changed(now, before, "entitlement") - capacity,
-        "minimum": (_changed(now, before, "minimum") - limits - by_demand) & _binding(now, before, "minimum"),
+        "entitlement": quota - granted,
+        "department": department,
+        "grant": quota & granted,
+        "reserved": reserved,
+        "minimum": (_changed(now, before, "minimum") - limits - by_demand - reserved)
+        & _binding(now, before, "minimum"),
         "limit": now.status == before.status
-        and (limits - by_demand) & (_binding(now, before, "limit") | group_capped),
+        and not department
+        and (limits - by_demand - reserved) & (_binding(now, before, "limit") | group_capped),
         "demand": _demand_changes(now, before, config),
         "turns": now.in_turns or before.in_turns,
     }
@@ -148,6 +161,15 @@ def _describe_cause(cause: Cause, now: TenantEpoch, before: TenantEpoch, config:
             return (
                 f"the capacity of {listed(sorted(_changed(now, before, 'capacity'))) or 'the pool'} changed"
             )
+        case "department":
+            return _department_change(now, before, config) or ""
+        case "grant":
+            began = {grant.is_active(now.created_at) for grant in _changed_grants(now, before, config)}
+            return (
+                "one grant followed another"
+                if len(began) > 1
+                else f"a grant {'began' if True in began else 'ended'}"
+            )
         case "demand":
             return listed([_describe_demand(*each) for each in _demand_changes(now, before, config)])
         case "load":
@@ -162,6 +184,24 @@ def _describe_cause(cause: Cause, now: TenantEpoch, before: TenantEpoch, config:
                 return f"{resource} became scarce"
             return f"{resource} became {percent(abs(ratio - 1), 2)} {'dearer' if ratio > 1 else 'cheaper'}"
     return _PLAIN[cause]
+
+
+def _changed_grants(now: TenantEpoch, before: TenantEpoch, config: Configuration) -> list[GrantSpan]:
+    return [
+        each for each in config.grants if each.is_active(now.created_at) != each.is_active(before.created_at)
+    ]
+
+
+def _department_change(now: TenantEpoch, before: TenantEpoch, config: Configuration) -> str | None:
+    """In words, if the tenant moved, or if a limit that binds it was changed."""
+    new, old = ([each.name for each in epoch.departments[:1]] for epoch in (now, before))
+    if new != old:
+        return f"you moved to department {new[0]}" if new else f"you left department {old[0]}"
+    limits = [{each.name: each.limit for each in epoch.departments} for epoch in (now, before)]
+    for cap in (*caps_of(now, config), *caps_of(before, config)):
+        if cap.department and len({each.get(cap.department, {}).get(cap.name) for each in limits}) > 1:
+            return f"the limit of department {cap.department} changed"
+    return None
 
 
 def _describe_demand(name: str, old: float, new: float) -> str:

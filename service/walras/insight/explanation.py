@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from walras.epoch.types import Status
-from walras.insight import sentences
+from walras.insight import belonging, promises, sentences
 from walras.insight.comparison import Change, change_of, describe_change
 from walras.insight.exchange import Exchange, exchange_of
 from walras.insight.gains import Gain, finite
@@ -27,6 +27,16 @@ class Explanation(BaseModel):
     change: Change | None = Field(description="Null if the previous epoch lacks the tenant, or is pruned.")
     gain: Gain
     estimate: Certainty
+    departments: list[belonging.DepartmentAbove] = Field(
+        default=[], description="The tenant's own first, and then upwards. Absent if it is in none."
+    )
+    reserved: dict[str, float] = Field(
+        default={}, description="What it keeps even when idle. Absent if nothing."
+    )
+    grants: list[promises.GrantAhead] = Field(
+        default=[],
+        description="Those that had not ended by this epoch, the first to end first. Absent if none.",
+    )
     balance: float = Field(description="Its credit, in epochs of its quota's worth.")
     load: float | None = Field(description="The mean `load` of the reports that this epoch learned.")
     epoch_seconds: float | None = Field(description="The pool's.")
@@ -46,6 +56,10 @@ def explain(
     why, held = reasons(now, deals, exchange, config), sentences.holding(now)
     said = [
         *([held, *why] if now.status == "observing" else [*why, *ways_back(now, deals, config), held]),
+        belonging.origin(now),
+        promises.shares(config),
+        *promises.grants(now, config),
+        promises.reserved(now),
         sentences.lending(now, config),
         sentences.usage(now),
         sentences.credit(now, config),
@@ -66,6 +80,9 @@ def explain(
         change=change,
         gain=now.gain,
         estimate=utility,
+        departments=belonging.departments_above(now),
+        reserved=promises.reserved_of(now),
+        grants=promises.grants_ahead(now, config),
         balance=now.balance,
         load=finite(now.load),
         epoch_seconds=config.epoch_seconds,

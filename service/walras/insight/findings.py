@@ -25,6 +25,10 @@ Code = Literal[
     "unresponsive",
     "guarded",
     "pinned",
+    "department_limit",
+    "department_empty",
+    "grant_ending",
+    "reserved_idle",
 ]
 
 MOST_NAMED = 5
@@ -39,6 +43,10 @@ class Finding(BaseModel):
 
 
 def some_tenants(count: int, names: Sequence[str]) -> str:
+    return some_of("tenant", count, names)
+
+
+def some_of(noun: str, count: int, names: Sequence[str]) -> str:
     """3 tenants (a, b and c), of which `names` may be only the first."""
     more = [f"{count - len(names):,} more"] if count > len(names) else []
-    return counted(count, "tenant") + (f" ({joined([*names, *more])})" if names else "")
+    return counted(count, noun) + (f" ({joined([*names, *more])})" if names else "")

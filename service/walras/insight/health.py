@@ -1,6 +1,6 @@
 """Is a pool healthy? Findings on its epochs, its scheduler and its tenants, the most serious first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -35,7 +35,13 @@ class PoolSettings:
     lending: str = "market"
 
 
-def health_of(pool: PoolSettings, epoch: LatestEpoch | None, sync: SyncReport | None, names: Names) -> Health:
+def health_of(
+    pool: PoolSettings,
+    epoch: LatestEpoch | None,
+    sync: SyncReport | None,
+    names: Names,
+    further: Iterable[Finding] = (),
+) -> Health:
     if epoch is None or epoch.tenants == 0:
         waiting = Finding(
             code="no_epoch",
@@ -49,6 +55,7 @@ def health_of(pool: PoolSettings, epoch: LatestEpoch | None, sync: SyncReport | 
         *_check_mode(pool, epoch),
         *check_scheduler(sync, epoch.number, pool.observe),
         *check_tenants(epoch, names, idle_is_usual=pool.lending == "scheduler"),
+        *further,
     ]
     findings.sort(key=lambda finding: get_args(Severity).index(finding.severity))
     return Health(state=_STATES[findings[0].severity] if findings else "healthy", findings=findings)

@@ -1,7 +1,8 @@
 """Amounts, shares and lists as a person would say them."""
 
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 
 from walras.formats.display import counted, is_memory
 
@@ -73,3 +74,13 @@ def listed(items: Sequence[str]) -> str:
 
 def sentence(clause: str) -> str:
     return f"{clause[:1].upper()}{clause[1:].removesuffix('.')}."
+
+
+def amounts_of(amounts: Mapping[str, float]) -> str:
+    """8 cpu and 2 a100; those of which there is none are left out."""
+    return listed([amount_of(name, amount) for name, amount in amounts.items() if amount]) or "nothing"
+
+
+def moment(seconds: float) -> str:
+    """2026-12-24 14:05 UTC. Not by `datetime`, whose years end where a grant's may."""
+    return time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(seconds))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from walras.epoch.types import Status
+from walras.insight.belonging import idle_nearby
 from walras.insight.exchange import MOST_TELLING, Exchange
 from walras.insight.phrases import amount_of, everyday_unit, exactly, listed, number, percent
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
@@ -23,9 +24,11 @@ def reasons(
     now: TenantEpoch, trades: dict[str, Trade], exchange: Exchange | None, config: Configuration
 ) -> list[str]:
     """The weightiest first, and at least one."""
+    caps = [cap for cap in caps_of(now, config) if cap.cuts_quota]
     if not now.has_market or (now.status == "observing" and config.paused):
-        return [_NO_TRADE.get(now.status, _NO_TRADE["paused"])]
-    cuts = [_cut(now, cap) for cap in caps_of(now, config) if cap.cuts_quota]
+        above = [_cut(now, cap) for cap in caps if cap.department]
+        return [_NO_TRADE.get(now.status, _NO_TRADE["paused"]), *above[:_MOST_CUTS]]
+    cuts = [_cut(now, cap) for cap in caps]
     if len(cuts) > _MOST_CUTS:
         cuts[_MOST_CUTS:] = ["The same holds for other resources."]
     if now.pinned:
@@ -51,6 +54,8 @@ def ways_back(now: TenantEpoch, trades: dict[str, Trade], config: Configuration)
         )
     if any(cap.kind == "limit" for cap in cuts):
         yield "To get all of your quota, ask an operator to raise your limit."
+    for department in dict.fromkeys(cap.department for cap in cuts if cap.department):
+        yield f"To get all of your quota, ask an operator to raise the limit of department {department}."
     cut = {name for cap in cuts for name in cap.resources}
     if any(trade.sold and name not in cut for name, trade in trades.items()):
         by_itself = ["if your reports show a loss or stop"] if now.learning else []
@@ -78,6 +83,16 @@ def _turn(now: TenantEpoch) -> Iterator[str]:
 
 def _cut(now: TenantEpoch, cap: Cap) -> str:
     amount = exactly(cap.name, cap.amount) + (" in all" if len(cap.resources) > 1 else "")
+    if cap.department:
+        return (
+            f"Department {cap.department} has a limit of {amount} for all its tenants together. That is less "
+            f"than their quotas, so {_you(now)} get less than yours."
+        )
+    if cap.kind == "demand" and (kept := now.total("reserved", cap.resources)) > cap.amount:
+        return (
+            f"Your demand is only {amount}, so {_you(now)} keep just the {exactly(cap.name, kept)} that you "
+            "have reserved, and leave the rest of that quota to others."
+        )
     cause = {
         "demand": f"Your demand is only {amount}",
         "limit": f"Your limit is {amount}",
@@ -97,8 +112,8 @@ def _protections(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:
         yield f"Your work failed or did measurably worse when it had less, so Walras {effect}."
     if now.unresponsive and not now.silent:
         yield (
-            "Your reports do not depend on your allocation, so Walras keeps you near your quota. Either nothing "
-            "enforces it, or your work does not grow and shrink with it."
+            "Your reports do not depend on your allocation, so Walras keeps you near your quota. Either "
+            "nothing enforces it, or your work does not grow and shrink with it."
         )
 
 
@@ -107,11 +122,15 @@ def _deals(
 ) -> list[str]:
     """Its trade and its loan, the larger first."""
     loan = _loan(now, config)
+    nearby = None if loan else idle_nearby(now)
+    source = (
+        nearby and f"Others in department {nearby} leave quota unused, which stays in the department first"
+    )
     if exchange is None:
-        return [loan] if loan else list(_one_sided(now, trades))
-    trade = _exchange(now, trades, exchange, is_whole_story=not (loan or is_cut))
+        return [loan] if loan else list(_one_sided(now, trades, source))
+    trade = _exchange(now, trades, exchange, is_whole_story=not (loan or is_cut or source))
     if loan is None:
-        return [trade]
+        return [trade, f"{source}, so {_you(now)} have more to spend than your quota."] if source else [trade]
     sold = now.holdings[exchange.sold].worth(trades[exchange.sold].sold)
     return [trade, loan] if sold > abs(_lent(now, config)) * now.worth("entitlement") else [loan, trade]
 
@@ -166,10 +185,10 @@ def _loan(now: TenantEpoch, config: Configuration) -> str | None:
     return f"{cause}, so {_you(now)} lend {percent(lent, 2)} of yours, and {aim}."
 
 
-def _one_sided(now: TenantEpoch, trades: dict[str, Trade]) -> Iterator[str]:
+def _one_sided(now: TenantEpoch, trades: dict[str, Trade], source: str | None) -> Iterator[str]:
     if taken := listed([amount_of(name, trade.bought) for name, trade in trades.items() if trade.bought]):
         is_paid = any(trade.sold and now.is_scarce(name) for name, trade in trades.items())
-        source = (
+        source = source or (
             "What you leave is of use to others" if is_paid else "Others leave part of their quota unused"
         )
         yield f"{source}, so {_you(now)} get {taken} on top of yours."

@@ -79,10 +79,15 @@ def bounds(now: TenantEpoch, trades: dict[str, Trade], config: Configuration) ->
     if not now.has_market:
         return None
     caps = [cap for cap in caps_of(now, config) if not cap.cuts_quota]
+    caps = [cap for cap in caps if cap.kind != "demand" or cap.amount >= now.total("reserved", cap.resources)]
     found = {
         words: [exactly(cap.name, cap.amount) for cap in caps if cap.kind == kind]
         for kind, words in _CAPS.items()
     }
+    for cap in caps:
+        if cap.department:
+            words = f"you get no more because department {cap.department} is at its limit of"
+            found.setdefault(words, []).append(exactly(cap.name, cap.amount))
     for bound, words in _FLOORS.items():
         found[words] = [
             exactly(name, now.holdings[name].floor) for name in trades if trades[name].bound == bound

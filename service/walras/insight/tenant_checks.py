@@ -8,7 +8,7 @@ from walras.insight.gains import MARGIN
 from walras.insight.phrases import signed_percent
 from walras.insight.summary import LatestEpoch
 
-Condition = Literal["worse", "silent", "unresponsive", "guarded", "pinned"]
+Condition = Literal["worse", "silent", "unresponsive", "guarded", "pinned", "reserved_idle"]
 # The first few tenants in a condition. It is asked only if there are any, and may name none.
 Names = Callable[[Condition], list[str]]
 
@@ -69,4 +69,10 @@ def check_tenants(epoch: LatestEpoch, names: Names, idle_is_usual: bool) -> Iter
     )
     yield from finding(
         "pinned", epoch.pinned, "An operator has pinned {}.", "`walras unpin TENANT` lets it trade again."
+    )
+    yield from finding(
+        "reserved_idle",
+        epoch.reserved_idle,
+        "Part of what is reserved for {} stands idle, and nobody else may use it.",
+        "Nothing is needed if that is meant. Unlike `reserved`, a `minimum` is lent while it is idle.",
     )

@@ -1,8 +1,9 @@
-"""One tenant's part of an epoch. It holds nothing of other tenants, so whatever is built on it is private."""
+"""One tenant's part of an epoch. Of other tenants it holds only its departments' totals."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from walras.epoch.types import Status
 from walras.insight.gains import Gain
@@ -27,6 +28,7 @@ class Holding:
     usage: float
     proposed: float
     preference: float
+    reserved: float
 
     def worth(self, amount: float) -> float:
         return self.price * amount / self.unit
@@ -46,6 +48,24 @@ class Holding:
         return not (self.differ(amount, bound) and self.differ(amount, whole))
 
 
+class Department(NamedTuple):
+    """For all under it together."""
+
+    name: str
+    entitlement: dict[str, float]
+    equilibrium: dict[str, float]
+    limit: dict[str, float]  # by resource or group, only where it has one
+
+
+class GrantSpan(NamedTuple):
+    endowment: dict[str, float]
+    start: float  # minus infinity if it has none
+    end: float
+
+    def is_active(self, moment: float) -> bool:
+        return self.start <= moment < self.end
+
+
 @dataclass(frozen=True)
 class TenantEpoch:
     tenant: str
@@ -62,6 +82,8 @@ class TenantEpoch:
     unresponsive: bool
     in_turns: bool  # whole jobs take turns, so its amounts are not its share
     gain: Gain
+    created_at: float
+    departments: tuple[Department, ...]  # its own first, and then upwards
 
     @property
     def has_market(self) -> bool:
@@ -89,3 +111,5 @@ class Configuration:
     has_credit: bool
     paused: bool
     epoch_seconds: float | None
+    grants: tuple[GrantSpan, ...] = ()
+    shares: tuple[tuple[str, str, str], ...] = ()  # the field, the resource or group, and a text such as 25%

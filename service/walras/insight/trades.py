@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from walras.insight.department_checks import is_used_up
 from walras.insight.gains import finite
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
 
-CapKind = Literal["limit", "demand", "limit_or_demand"]
-Bound = Literal[CapKind, "minimum", "caution", "guard", "silent", "pinned", "usage", "guarantee"]
+CapKind = Literal["limit", "demand", "limit_or_demand", "department"]
+Bound = Literal[CapKind, "reserved", "minimum", "caution", "guard", "silent", "pinned", "usage", "guarantee"]
 Gap = Literal["pacing", "rounding", "warmup", "turns"]
 
 # A smaller part of a budget is not worth a word.
@@ -47,7 +48,8 @@ class Trade(BaseModel):
     bound: Bound | None = Field(
         description="What `equilibrium` rests against; a `limit` or `demand` may be its group's. `caution`: "
         "less has not yet been shown to be safe. `usage`: its jobs do not shrink with the allocation. "
-        "`guarantee`: kept for its jobs. `limit_or_demand`: the setting has changed since the epoch."
+        "`guarantee`: kept for its jobs. `limit_or_demand`: the setting has changed since the epoch. "
+        "`department`: the limit of a department above it."
     )
     before: float | None = Field(description="`amount` in the previous epoch.")
 
@@ -60,6 +62,7 @@ class Cap(NamedTuple):
     resources: list[str]
     amount: float
     cuts_quota: bool
+    department: str | None = None  # whose limit it is
 
 
 def budget_of(now: TenantEpoch, config: Configuration) -> Budget:
@@ -127,13 +130,14 @@ def caps_of(now: TenantEpoch, config: Configuration) -> list[Cap]:
         for cap in _cap(now, config, group, members, now.holdings[members[0]].group_demand)
     ]
     own = [cap for name in present for cap in _cap(now, config, name, [name], now.holdings[name].demand)]
-    explained = {name for cap in own + of_groups for name in cap.resources}
+    above = _department_caps(now, groups, {name for cap in own + of_groups for name in cap.resources})
+    explained = {name for cap in own + of_groups + above for name in cap.resources}
     outdated = [
         Cap("limit_or_demand", name, [name], held.limit, held.limit < held.entitlement)
         for name, held in now.holdings.items()
         if name in present and name not in explained and not held.differ(held.equilibrium, held.limit)
     ]
-    return own + of_groups + outdated
+    return own + of_groups + above + outdated
 
 
 def gap_of(epoch: TenantEpoch, name: str) -> Gap | None:
@@ -159,8 +163,28 @@ def _cap(
     heeds_demand = now.status != "paused" and not (config.scheduler_lends and total <= quota)
     if largest.reaches(total, limit := config.limit.get(name, math.inf)):
         yield Cap("limit", name, resources, limit, cuts_quota)
-    elif heeds_demand and largest.reaches(total, demand):
+    elif heeds_demand and largest.reaches(total, max(demand, now.total("reserved", resources))):
         yield Cap("demand", name, resources, demand, cuts_quota)
+
+
+def _department_caps(now: TenantEpoch, groups: dict[str, list[str]], capped: set[str]) -> list[Cap]:
+    """For each resource that no bound of the tenant's own has `capped`, the nearest limit that is used up."""
+    caps = []
+    for department in now.departments:
+        for name, limit in department.limit.items():
+            resources = [each for each in groups.get(name, [name]) if each in now.holdings]
+            if capped.issuperset(resources):
+                continue
+            total, quota = now.total("equilibrium", resources), now.total("entitlement", resources)
+            largest = max((now.holdings[each] for each in resources), key=lambda held: held.equilibrium)
+            if is_used_up(sum(department.equilibrium[each] for each in resources), limit, largest.step):
+                # Where the department's quota fits under its limit, a tenant below its own has sold it.
+                is_tight = limit < sum(department.entitlement[each] for each in resources)
+                cuts_quota = is_tight and total < quota and largest.differ(total, quota)
+                if cuts_quota or total >= quota or not largest.differ(total, quota):
+                    caps.append(Cap("department", name, resources, limit, cuts_quota, department.name))
+                    capped = capped.union(resources)
+    return caps
 
 
 def _lower_bound(now: TenantEpoch, name: str, config: Configuration) -> Bound | None:
@@ -173,6 +197,7 @@ def _lower_bound(now: TenantEpoch, name: str, config: Configuration) -> Bound | 
         return None
     is_usage = math.isfinite(held.usage) and not held.differ(held.floor, min(held.usage, held.entitlement))
     reasons: dict[Bound, bool] = {
+        "reserved": held.reserved > 0 and not held.differ(held.floor, held.reserved),
         "minimum": not held.differ(held.floor, held.minimum),
         "silent": now.silent,
         "guard": now.guarded,

@@ -44,7 +44,8 @@ class Utility(Certainty):
     at: dict[str, float] = Field(description="The bundle that marginal values and curves are taken at.")
     unit: dict[str, float]
     marginal_value: dict[str, Range | None] = Field(
-        description="The change of performance per `unit` more of each resource. Negative is good if minimising."
+        description="The change of performance per `unit` more of each resource. "
+        "Negative is good if minimising."
     )
     theta: dict[str, Range | None] | None = Field(description="For a declared family.")
     curves: dict[str, Curve]

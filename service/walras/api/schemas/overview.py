@@ -31,6 +31,13 @@ class Overview(BaseModel):
     resources: dict[str, ResourceOverview]
 
 
+class DepartmentOverview(Overview):
+    """Tenants, gains and findings are those of the department and all under it. Resources are the pool's."""
+
+    department: str
+    path: list[str] = Field(description="The departments from the top down to this one.")
+
+
 class TenantOverview(Row):
     gain: Gain
 

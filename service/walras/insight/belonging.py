@@ -1,0 +1,53 @@
+"""What a tenant's departments mean for it: where its quota comes from, and whose idle quota it gets."""
+
+from pydantic import BaseModel, Field
+
+from walras.insight.phrases import amounts_of, percent
+from walras.insight.tenant_epoch import TenantEpoch
+
+# Less than this share of a quota's worth is not worth a word.
+_NOTABLE_SURPLUS = 0.01
+_SAME_SHARE = 1e-3
+
+
+class DepartmentAbove(BaseModel):
+    department: str
+    entitlement: dict[str, float] = Field(description="Its quota, for all under it together.")
+    limit: dict[str, float] = Field(description="By resource or group; only those that it has.")
+
+
+def departments_above(now: TenantEpoch) -> list[DepartmentAbove]:
+    return [
+        DepartmentAbove(department=each.name, entitlement=each.entitlement, limit=each.limit)
+        for each in now.departments
+    ]
+
+
+def origin(now: TenantEpoch) -> str | None:
+    if not now.departments:
+        return None
+    own, *above = now.departments
+    shares = [now.holdings[name].entitlement / whole for name, whole in own.entitlement.items() if whole]
+    if not shares or max(shares) - min(shares) > _SAME_SHARE:
+        part = "a part"
+    else:
+        part = "all" if min(shares) > 1 - _SAME_SHARE else percent(shares[0])
+    sources = ", and that from ".join(each.name for each in above)
+    text = f"Your quota is {part} of department {own.name}'s quota of {amounts_of(own.entitlement)}"
+    return f"{text}, which comes from {sources}." if above else f"{text}."
+
+
+def idle_nearby(now: TenantEpoch) -> str | None:
+    """The nearest department in which the others leave unspent what this tenant gets beyond its quota."""
+    notable = _NOTABLE_SURPLUS * now.worth("entitlement")
+    surplus = now.worth("equilibrium") - now.worth("entitlement")
+    if surplus <= notable:
+        return None
+    for department in now.departments:
+        of_all = sum(
+            held.worth(department.equilibrium[name] - department.entitlement[name])
+            for name, held in now.holdings.items()
+        )
+        if surplus - of_all > max(notable, _NOTABLE_SURPLUS * surplus):
+            return department.name
+    return None
