@@ -16,6 +16,8 @@ export class ApiError extends Error {
 }
 
 export const poolPath = (pool) => `pools/${encodeURIComponent(pool)}`;
+export const departmentPath = (pool, department) =>
+  `${poolPath(pool)}/departments/${encodeURIComponent(department)}`;
 export const tenantPath = (pool, tenant) => `${poolPath(pool)}/tenants/${encodeURIComponent(tenant)}`;
 
 async function request(path, query, options = {}) {
@@ -47,9 +49,9 @@ export async function send(method, path, body, query = {}) {
 
 export const get = (path, query) => send("GET", path, undefined, query);
 
-export async function downloadCsv(path, filename) {
+export async function downloadCsv(path, query, filename) {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await request(path, { format: "csv" })).blob());
+  link.href = URL.createObjectURL(await (await request(path, { ...query, format: "csv" })).blob());
   link.download = filename;
   link.click();
   URL.revokeObjectURL(link.href);

@@ -1,7 +1,7 @@
 // Numbers as people read them, in the same units as the service's own sentences.
 
 const BYTE_UNITS = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
-const GIB = 2 ** 30;
+export const GIB = 2 ** 30;
 const formats = new Map();
 
 export const UNKNOWN = "–";
@@ -26,6 +26,12 @@ export function number(value, digits = 3) {
     magnitude >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits },
   );
 }
+
+/** In full, as on an invoice; but a pool that has run for minutes must not read as all zeros. */
+export const hours = (value) =>
+  value >= 1
+    ? formatted(value, { minimumFractionDigits: 1, maximumFractionDigits: 1 })
+    : number(value < 1e-4 ? 0 : value, 2);
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 

@@ -1,7 +1,8 @@
 // Signs in, follows the address, and keeps the page that is shown up to date.
 //
 // A page is { pool, tenant, ready, refresh(), view() }: `refresh` fetches what is new, and `view` builds
-// the elements from what has been fetched.
+// the elements from what has been fetched. It may also name its `department`, the `lineage` of departments that
+// leads to it, and a `section`.
 
 import { get } from "./api.js";
 import { closeDialog } from "./changes/dialog.js";
@@ -41,7 +42,9 @@ async function refresh(mine) {
     if (visit !== mine) return;
     caller = known;
     page ??= pageAt(location.hash, caller);
-    document.title = [page.tenant, page.pool, "Walras"].filter(Boolean).join(" · ");
+    document.title = [page.section, page.tenant ?? page.department, page.pool, "Walras"]
+      .filter(Boolean)
+      .join(" · ");
     await page.refresh();
     if (visit === mine) problem = null;
   } catch (error) {

@@ -1,4 +1,4 @@
-// What an admin can change from the dashboard, as buttons that open the dialog.
+// What an admin or a department can change from the dashboard, as buttons that open the dialog.
 
 import { poolPath, tenantPath } from "../api.js";
 import { h } from "../dom.js";
@@ -41,19 +41,24 @@ export function poolActions({ pool, paused, observe, resources }) {
   );
 }
 
-export function tenantActions(pool, { name, pinned, weight }) {
+/** Only an admin `runsEpochs`, dry or real. */
+export function tenantActions(pool, { name, pinned, weight, department }, runsEpochs) {
   const setting = (label, details, patch) =>
     button(label, {
       pool,
       tenant: name,
       path: tenantPath(pool, name),
       patch,
-      edits: (values) => ({ tenants: [{ name, ...patch(values) }] }),
+      edits: runsEpochs && ((values) => ({ tenants: [{ name, ...patch(values) }] })),
       ...details,
     });
   const pin = pinned
     ? { verb: "Unpin", text: "It trades again, a little at a time." }
-    : { verb: "Pin", text: "It gets its quota at once, and trades no more until it is unpinned." };
+    : {
+        verb: "Pin",
+        text: `It gets its quota${runsEpochs ? " at once" : ""}, and trades no more until it is unpinned.`,
+      };
+  const others = department ? `the other quotas in ${department}` : "the other tenants' quotas";
   return h(
     "div",
     { class: "tools", id: "actions" },
@@ -61,7 +66,7 @@ export function tenantActions(pool, { name, pinned, weight }) {
       "Change weight…",
       {
         title: `Change the weight of ${name}`,
-        text: "What no endowment claims is shared out by weight, so the other tenants' quotas change too.",
+        text: `What no endowment claims is shared out by weight, so ${others} change too.`,
         verb: "Change weight",
         fields: [{ ...WEIGHT, value: weight, required: true }],
       },

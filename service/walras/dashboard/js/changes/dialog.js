@@ -1,7 +1,8 @@
 // Shows what a change would do, and only then offers to make it.
 //
 // A change is { pool, tenant, title, text, fields, edits(values) }, where `edits` gives the body of a dry run.
-// One that can be made adds { verb, path, patch(values) }.
+// One that can be made adds { verb, path, patch(values) }. A token that may run no epochs has no `edits`:
+// its change is only saved.
 
 import { poolPath, send } from "../api.js";
 import { action, h, mount, redraw } from "../dom.js";
@@ -27,7 +28,7 @@ export function openDialog(wanted) {
   change = wanted;
   redraw();
   dialog.showModal();
-  if (!change.fields) showEffect({});
+  if (change.edits && !change.fields) showEffect({});
 }
 
 export const closeDialog = () => dialog.close();
@@ -57,6 +58,17 @@ async function makeChange() {
   refreshNow();
 }
 
+async function saveChange() {
+  const form = dialog.querySelector("form");
+  if (form && !form.reportValidity()) return;
+  const [{ path, patch }, mine] = [change, (preview = { values: form ? valuesOf(form) : {} })];
+  await attempt(mine, async () => {
+    await send("PATCH", path, patch(mine.values));
+    if (preview === mine) closeDialog();
+  });
+  refreshNow();
+}
+
 async function attempt(state, work) {
   Object.assign(state, { busy: true, error: null });
   redraw();
@@ -65,10 +77,13 @@ async function attempt(state, work) {
   redraw();
 }
 
+const valuesOf = (form) =>
+  Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.trim()]));
+
 function submit(event) {
   event.preventDefault();
-  const entries = [...new FormData(event.currentTarget)];
-  showEffect(Object.fromEntries(entries.map(([name, value]) => [name, value.trim()])));
+  if (change.edits) showEffect(valuesOf(event.currentTarget));
+  else saveChange();
 }
 
 function field({ label, options, ...attributes }) {
@@ -83,10 +98,11 @@ function field({ label, options, ...attributes }) {
 
 function view() {
   if (!change) return [];
-  const { title, text, fields, verb } = change;
+  const { title, text, fields, verb, edits } = change;
   const { effect, error, busy } = preview ?? {};
   // A stop must stay possible when its effect cannot be computed, as in a pool too large for a dry run.
-  const isReady = !busy && (effect || (!fields && error));
+  const isReady = !busy && (!edits || effect || (!fields && error));
+  const confirm = edits ? makeChange : saveChange;
   return [
     h("h2", { id: "change-title" }, title),
     h("p", { class: "hint", id: "change-text" }, withCode(text)),
@@ -95,14 +111,16 @@ function view() {
         "form",
         { onsubmit: submit, oninput: action(() => (preview = null)) },
         fields.map(field),
-        h("button", null, "Show the effect"),
+        edits && h("button", null, "Show the effect"),
       ),
     h(
       "div",
       { id: "effect", "aria-live": "polite" },
       effect
         ? effectView(effect, preview.values.weight && NO_EFFECT_OF_WEIGHT)
-        : busy && note("Computing the effect…"),
+        : edits
+          ? busy && note("Computing the effect…")
+          : note("The change takes effect with the pool's next epoch."),
     ),
     error &&
       h(
@@ -118,7 +136,7 @@ function view() {
       verb &&
         h(
           "button",
-          { class: "primary", "aria-disabled": String(!isReady), onclick: isReady && makeChange },
+          { class: "primary", "aria-disabled": String(!isReady), onclick: isReady && confirm },
           verb,
         ),
     ),

@@ -1,12 +1,12 @@
 // The tenants of a pool. The service searches, sorts and pages them, so that 10,000 cost no more than 25.
 
-import { get, poolPath } from "../api.js";
+import { departmentPath, get, poolPath } from "../api.js";
 import { h } from "../dom.js";
 import { count, credit, number, percent, sum, UNKNOWN } from "../format.js";
-import { tenantLink } from "../links.js";
+import { departmentLink, tenantLink } from "../links.js";
 import { refetching } from "../live.js";
-import { card, cell, column, table } from "../parts/card.js";
-import { choice, pager } from "../parts/controls.js";
+import { card, cell, column, resourceColumn, table } from "../parts/card.js";
+import { choice, pager, searchField } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
 import { amountAgainstQuota, flags, gainWithInterval } from "../parts/indicators.js";
 import { note } from "../parts/states.js";
@@ -15,38 +15,46 @@ const PAGE_SIZE = 25;
 // Coming back from a tenant's page finds the table as it was left.
 const queries = new Map();
 
-const breakable = (name) => name.split(/(?<=\/)/).map((part) => [part, h("wbr")]);
-
 export class TenantTable {
   #answer = null;
   #answered = null;
 
-  constructor(pool) {
+  /** With `top`, only the tenants under that department. */
+  constructor(pool, top = null) {
     this.pool = pool;
-    if (!queries.has(pool))
-      queries.set(pool, { search: "", only: "", sort: "name", order: "asc", offset: 0 });
-    this.query = queries.get(pool);
+    this.top = top;
+    const key = this.#pathOf(top);
+    if (!queries.has(key))
+      queries.set(key, { department: "", search: "", only: "", sort: "name", order: "asc", offset: 0 });
+    this.query = queries.get(key);
   }
 
   async update(epoch) {
     const asked = JSON.stringify([epoch.created_at, epoch.number, this.query]);
     if (asked === this.#answered) return;
-    const { offset } = this.query;
-    const answer = await get(`${poolPath(this.pool)}/overview/tenants`, { ...this.query, limit: PAGE_SIZE });
-    if (offset > 0 && !answer.tenants.length) {
-      this.query.offset = 0;
+    const { department, ...query } = this.query;
+    const path = `${this.#pathOf(department || this.top)}/overview`;
+    const [answer, part] = await Promise.all([
+      get(`${path}/tenants`, { ...query, limit: PAGE_SIZE }),
+      department && get(path),
+    ]).catch((error) => (department && error.refused ? [] : Promise.reject(error)));
+    // The chosen department is gone, or the page lies past the end.
+    if (!answer || (query.offset > 0 && !answer.tenants.length)) {
+      this.#ask(answer ? {} : { department: "" });
       return this.update(epoch);
     }
-    this.#answer = { ...answer, offset };
+    this.#answer = { ...answer, offset: query.offset, counts: part?.epoch };
     this.#answered = asked;
   }
 
-  view(overview, resources, resourcePager) {
+  view(overview, resources, resourcePager, departments) {
     const { epoch, epoch_seconds: period, credit_epochs: creditEpochs } = overview;
-    const { tenants, total, offset } = this.#answer;
+    const { tenants, total, offset, counts } = this.#answer;
     const go = (target) => refetching(() => (this.query.offset = target));
     const observing = epoch.status === "observing";
+    const choices = departments.filter(({ department }) => department !== this.top);
     const figures = [
+      choices.length > 0 && ["Department", (row) => this.#departmentOf(row, choices)],
       tenants.some((row) => "load" in row) && ["Load", (row) => number(row.load ?? null)],
       creditEpochs > 0 && ["Credit", (row) => credit(row.balance, period)],
     ].filter(Boolean);
@@ -55,7 +63,7 @@ export class TenantTable {
       this.#sortable("gain", observing ? "Expected against quota" : "Performance against quota"),
       this.#sortable("budget", "Budget"),
       figures.map(([label]) => column(label)),
-      resources.map((name) => column(breakable(name), { class: "resource" })),
+      resources.map(resourceColumn),
     ];
     const ends = tenants.flatMap(({ gain }) => (gain.verdict === "unknown" ? [] : [gain.low, gain.high]));
     const reach = Math.min(Math.max(0.05, ...ends.map((ratio) => Math.abs(ratio - 1))), 1);
@@ -68,8 +76,13 @@ export class TenantTable {
       `What each ${observing ? "would hold" : "holds"} / its quota, which is the notch on the bar.`,
       tenants.some((row) => row.usage) && " The thin bar is its usage.",
     ];
+    const tools = [
+      searchField(this.query.search, (search) => this.#ask({ search })),
+      choices.length > 0 && this.#departmentChoice(choices),
+      this.#filters(counts ?? epoch),
+    ];
     return card(
-      { id: "tenants", title: "Tenants", hint, tools: [this.#search(), this.#filters(epoch)] },
+      { id: "tenants", title: "Tenants", hint, tools },
       total
         ? table(
             columns,
@@ -85,21 +98,31 @@ export class TenantTable {
     );
   }
 
+  #pathOf(department) {
+    return department ? departmentPath(this.pool, department) : poolPath(this.pool);
+  }
+
+  #departmentOf({ department }, choices) {
+    const hasPage = choices.some((each) => each.department === department);
+    return hasPage
+      ? h("a", { href: departmentLink(this.pool, department) }, department)
+      : (department ?? UNKNOWN);
+  }
+
   #ask(changes) {
     Object.assign(this.query, { offset: 0 }, changes);
   }
 
-  #search() {
-    const oninput = refetching((event) => this.#ask({ search: event.currentTarget.value }));
-    const label = "Search tenants";
-    return h("input", {
-      type: "search",
-      placeholder: label,
-      "aria-label": label,
-      maxlength: 63,
-      value: this.query.search,
-      oninput,
-    });
+  #departmentChoice(departments) {
+    const onchange = refetching((event) => this.#ask({ department: event.currentTarget.value }));
+    const option = (value, text) =>
+      h("option", { value, "data-key": value, selected: value === this.query.department }, text);
+    return h(
+      "select",
+      { "aria-label": "Department", onchange },
+      option("", this.top ? `All of ${this.top}` : "All departments"),
+      departments.map(({ department, path }) => option(department, path.slice(this.top ? 1 : 0).join(" / "))),
+    );
   }
 
   #filters({ tenants, silent, guarded, pinned, unresponsive, gain, expected_gain: expected }) {

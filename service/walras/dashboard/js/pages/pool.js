@@ -7,9 +7,10 @@ import { ago, count, duration } from "../format.js";
 import { History, SPANS } from "../history.js";
 import { healthAnswer, outcomeAnswer } from "../parts/summaries.js";
 import { pageHeading } from "../parts/card.js";
-import { ResourceWindow, spanChoice } from "../parts/controls.js";
+import { accountsButton, ResourceWindow, spanChoice } from "../parts/controls.js";
 import { curl, emptyState } from "../parts/states.js";
 import { gainCard, movementCard, pricesCard } from "./pool-charts.js";
+import { DepartmentTable } from "./pool-departments.js";
 import { resourcesCard } from "./pool-resources.js";
 import { TenantTable } from "./pool-tenants.js";
 
@@ -18,6 +19,7 @@ export function poolPage(pool, mayEdit) {
   const [gains, prices, movement] = ["gain", "prices", "movement"].map(
     (name) => new History(`${path}/history/${name}`),
   );
+  const departments = new DepartmentTable(pool);
   const tenants = new TenantTable(pool);
   const resourceWindow = new ResourceWindow();
   const state = { span: SPANS[1] };
@@ -33,7 +35,7 @@ export function poolPage(pool, mayEdit) {
         const histories = [gains, prices, movement].map((history) =>
           history.update(latest.epoch.number, state.span),
         );
-        await Promise.all([tenants.update(latest.epoch), ...histories]);
+        await Promise.all([departments.update(latest.epoch), tenants.update(latest.epoch), ...histories]);
       }
       overview = latest;
       this.ready = true;
@@ -45,7 +47,12 @@ export function poolPage(pool, mayEdit) {
       const resources = resourcesCard(overview, shown, resourceWindow.pager(names));
       if (!overview.epoch?.tenants) return [heading(overview), notStarted(overview), resources];
       return [
-        heading(overview, spanChoice(state, overview.epoch_seconds), mayEdit && poolActions(overview)),
+        heading(
+          overview,
+          spanChoice(state, overview.epoch_seconds),
+          accountsButton(path),
+          mayEdit && poolActions(overview),
+        ),
         h("div", { class: "columns", id: "answers" }, healthAnswer(overview), outcomeAnswer(overview.epoch)),
         h(
           "div",
@@ -53,7 +60,8 @@ export function poolPage(pool, mayEdit) {
           gainCard(gains),
           pricesCard(prices, shown, resourceWindow.pager(names)),
         ),
-        tenants.view(overview, shown, resourceWindow.pager(names)),
+        departments.view(shown, resourceWindow.pager(names)),
+        tenants.view(overview, shown, resourceWindow.pager(names), departments.rows),
         h("div", { class: "columns", id: "supply" }, resources, movementCard(movement)),
       ];
     },

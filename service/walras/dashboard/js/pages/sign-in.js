@@ -24,7 +24,7 @@ export function signInView(refusal, signIn) {
       h(
         "p",
         { class: "hint", id: "help" },
-        "An admin, reader or tenant token. The admin's is ",
+        "An admin, reader, department or tenant token. The admin's is ",
         h("code", null, "WALRAS_ADMIN_TOKEN"),
         ", or in the file that the service named at its first start. It is kept in this tab only.",
       ),

@@ -9,6 +9,7 @@ import { answer, withCode } from "../parts/summaries.js";
 const TONES = { better: "good", level: "level", worse: "warning", unknown: "waiting" };
 const BOUNDS = {
   limit_or_demand: "limit or demand",
+  department: "its department's limit",
   silent: "quota (silent)",
   caution: "less is not yet shown safe",
   guard: "guard, after a loss",
@@ -48,7 +49,7 @@ export const whyCard = ({ sentences }) =>
     ),
   );
 
-export function tradesCard({ status, resources }, names, pager) {
+export function tradesCard({ status, resources, reserved }, names, pager) {
   const observing = status === "observing";
   const columns = [
     [
@@ -57,6 +58,10 @@ export function tradesCard({ status, resources }, names, pager) {
         amountAgainstQuota(name, proposed ?? amount, entitlement, usage),
     ],
     names.some((name) => resources[name].usage !== null) && ["Uses", (name, { usage }) => size(name, usage)],
+    reserved && [
+      "Reserved",
+      (name) => (Object.hasOwn(reserved, name) ? size(name, reserved[name]) : UNKNOWN),
+    ],
     ["Trade", (name, { bought, sold }) => (bought || sold ? signed(name, bought - sold) : UNKNOWN)],
     ["Trades at", (name) => exchangeRate(name, resources)],
     ["Held by", (_, { bound }) => BOUNDS[bound] ?? bound ?? UNKNOWN],
@@ -69,7 +74,8 @@ export function tradesCard({ status, resources }, names, pager) {
       h("th", { scope: "row" }, name),
       columns.map(([label, content]) => cell(label, content(name, resources[name]))),
     );
-  const hint = "A trade starts from the quota. The allocation follows it a little at a time, and in whole steps.";
+  const hint =
+    "A trade starts from the quota. The allocation follows it a little at a time, and in whole steps.";
   return card(
     { id: "trades", title: observing ? "Proposed trades" : "Trades", hint, tools: pager },
     table([column("Resource"), columns.map(([label]) => column(label))], names.map(row)),

@@ -6,7 +6,7 @@ import { h } from "../dom.js";
 import { count } from "../format.js";
 import { History, SPANS } from "../history.js";
 import { pageHeading } from "../parts/card.js";
-import { ResourceWindow, spanChoice } from "../parts/controls.js";
+import { accountsButton, ResourceWindow, spanChoice } from "../parts/controls.js";
 import { flags } from "../parts/indicators.js";
 import { emptyState } from "../parts/states.js";
 import { moment, timeOf } from "../parts/time-axis.js";
@@ -14,7 +14,8 @@ import { amountsCard, performanceCards } from "./tenant-charts.js";
 import { curvesCard } from "./tenant-curves.js";
 import { outcomeCard, tradesCard, whyCard } from "./tenant-explanation.js";
 
-export function tenantPage(pool, tenant, mayEdit) {
+export function tenantPage(pool, tenant, caller) {
+  const mayEdit = caller.role === "admin" || caller.role === "department";
   const path = tenantPath(pool, tenant);
   const [amounts, performance] = ["amounts", "performance"].map(
     (name) => new History(`${path}/history/${name}`),
@@ -46,6 +47,7 @@ export function tenantPage(pool, tenant, mayEdit) {
       if (epoch !== null && epoch !== explanation?.epoch) {
         [explanation, estimate] = await Promise.all([get(`${path}/explanation`), get(`${path}/estimate`)]);
       }
+      this.lineage = explanation?.departments?.map((each) => each.department).reverse();
       if (mayEdit) settings = await get(path);
       this.ready = true;
     },
@@ -63,9 +65,15 @@ export function tenantPage(pool, tenant, mayEdit) {
       return [
         pageHeading(
           [tenant, flags(explanation)],
-          [`Tenant of ${pool}`, `epoch ${count(explanation.epoch)}`, published],
+          [
+            `Tenant of ${pool}`,
+            this.lineage && `in department ${this.lineage.at(-1)}`,
+            `epoch ${count(explanation.epoch)}`,
+            published,
+          ],
           spanChoice(state, explanation.epoch_seconds),
-          settings && tenantActions(pool, settings),
+          accountsButton(path),
+          settings && tenantActions(pool, settings, caller.role === "admin"),
         ),
         h("div", { class: "columns uneven", id: "answers" }, outcomeCard(explanation), whyCard(explanation)),
         tradesCard(explanation, shown, pager()),

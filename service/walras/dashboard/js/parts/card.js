@@ -50,5 +50,11 @@ export function table(columns, rows) {
 
 export const column = (label, attributes) => h("th", { scope: "col", ...attributes }, label);
 
+export const resourceColumn = (name) =>
+  column(
+    name.split(/(?<=\/)/).map((part) => [part, h("wbr")]),
+    { class: "resource" },
+  );
+
 /** A narrow screen has no room for column headers, and shows each cell's `label` instead. */
 export const cell = (label, ...content) => h("td", { "data-label": label }, content);

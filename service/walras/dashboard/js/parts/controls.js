@@ -2,6 +2,7 @@ import { downloadCsv } from "../api.js";
 import { action, h, redraw } from "../dom.js";
 import { count, duration } from "../format.js";
 import { SPANS } from "../history.js";
+import { accountsLink } from "../links.js";
 import { refetching } from "../live.js";
 import { icon } from "./icons.js";
 
@@ -68,15 +69,32 @@ export class ResourceWindow {
   }
 }
 
-export function csvButton(path) {
-  const filename = `${path
+export function searchField(value, search) {
+  const oninput = refetching((event) => search(event.currentTarget.value));
+  const label = "Search tenants";
+  return h("input", {
+    type: "search",
+    placeholder: label,
+    "aria-label": label,
+    maxlength: 63,
+    value,
+    oninput,
+  });
+}
+
+export const accountsButton = (path) => h("a", { class: "button", href: accountsLink(path) }, "Accounts");
+
+const nameAfter = (path) =>
+  `${path
     .split("/")
     .filter((_, place) => place % 2)
     .join("-")}.csv`;
+
+export function csvButton(path, query = {}, filename = nameAfter(path)) {
   async function save() {
     downloads.set(path, "Saving…");
     redraw();
-    await downloadCsv(path, filename).then(
+    await downloadCsv(path, query, filename).then(
       () => downloads.delete(path),
       () => downloads.set(path, "Failed: try again"),
     );

@@ -1,5 +1,5 @@
 import { h } from "../dom.js";
-import { POOLS_LINK, poolLink } from "../links.js";
+import { departmentLink, POOLS_LINK, poolLink, tenantLink } from "../links.js";
 
 export const brand = () =>
   h("a", { class: "brand", href: "#/" }, h("img", { src: "dashboard/icon.svg", alt: "" }), "Walras");
@@ -16,11 +16,19 @@ export function topBar(caller, page, offline, signOut) {
   );
 }
 
-function crumbs(caller, { pool, tenant }) {
-  const crumb = (text, href) => h(href ? "a" : "span", { href }, text);
-  return [
-    !caller.pool && crumb("Pools", pool && POOLS_LINK),
-    pool && crumb(pool, tenant && caller.role !== "tenant" ? poolLink(pool) : null),
-    tenant && crumb(tenant),
-  ];
+/** Each leads to its page, unless that is this one or the token may not see it. */
+function crumbs(caller, { pool, department, tenant, section, lineage = department ? [department] : [] }) {
+  const seesPool = !caller.tenant && !caller.department;
+  const seesDepartment = (depth) =>
+    seesPool || lineage[depth] === department || lineage.slice(0, depth + 1).includes(caller.department);
+  const trail = [
+    !caller.pool && ["Pools", POOLS_LINK],
+    pool && [pool, seesPool && poolLink(pool)],
+    ...lineage.map((name, depth) => [name, seesDepartment(depth) && departmentLink(pool, name)]),
+    tenant && [tenant, tenantLink(pool, tenant)],
+    section && [section],
+  ].filter(Boolean);
+  return trail.map(([text, href], place) =>
+    href && place < trail.length - 1 ? h("a", { href }, text) : h("span", null, text),
+  );
 }
