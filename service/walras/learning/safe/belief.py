@@ -19,6 +19,7 @@ from walras.learning.safe.model.answers import (
 )
 from walras.learning.safe.model.packing import Stored
 from walras.learning.safe.model.update import Setting, update
+from walras.learning.safe.threads import in_threads
 from walras.learning.safe.tuning import Tuning
 from walras.market.kernel import dense
 from walras.market.utilities import Family
@@ -137,14 +138,8 @@ def consult(
     )
     proven, failed = amounts[:, PROVEN].copy(), amounts[:, FAILED].copy()
     tables = {name: memory[name] for name in Stored._fields if name in memory}
-    update(
-        Stored(**tables | {"ledger": ledger, "proven": proven, "failed": failed}),
-        setting,
-        seen,
-        asked,
-        answers,
-        tuning,
-    )
+    stored = Stored(**tables | {"ledger": ledger, "proven": proven, "failed": failed})
+    in_threads(lambda first, last: update(first, last, stored, setting, seen, asked, answers, tuning), n)
     amounts[:, PROVEN], amounts[:, FAILED] = proven, failed
     return setting, answers
 

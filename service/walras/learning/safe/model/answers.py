@@ -13,11 +13,7 @@ from walras.learning.safe.model.compiling import routine
 from walras.learning.safe.model.curve import RETURNS, SHARED, weight_spread
 from walras.learning.safe.model.forecast import forecast
 from walras.learning.safe.model.noise import noise_of, tracking_of
-from walras.learning.safe.model.regression import (
-    Fit,
-    ask,
-    parameter_posterior,
-)
+from walras.learning.safe.model.regression import Fit, Posterior, ask
 from walras.learning.safe.model.running_figures import Record
 from walras.learning.safe.model.sites import Sites, response, spread
 from walras.learning.safe.tuning import Tuning
@@ -45,7 +41,14 @@ class Answers(NamedTuple):
 
 @routine
 def describe(
-    tenant: Record, fit: Fit, sites: Sites, asked: Questions, out: Answers, i: int, tuning: Tuning
+    tenant: Record,
+    fit: Fit,
+    posterior: Posterior,
+    sites: Sites,
+    asked: Questions,
+    out: Answers,
+    i: int,
+    tuning: Tuning,
 ) -> None:
     points, curve, m = asked.points[i], fit.curve, len(fit.curve.weights)
     for row in range(len(points)):
@@ -55,7 +58,7 @@ def describe(
     for row in range(len(points)):
         out.scores[i, row] = scores[row]
     _factor_into(covariance, 0, out.root[i])
-    mean, covariance = parameter_posterior(fit)
+    mean, covariance = posterior
     if not math.isnan(curve.shape.rho):
         weights = out.weights[i]
         _factor_into(covariance, SHARED, weights[1:])

@@ -34,6 +34,13 @@ class Fit(NamedTuple):
     spread: Floats  # (r, r)
 
 
+class Posterior(NamedTuple):
+    """Of the curve's parameters."""
+
+    mean: Floats  # (p,)
+    covariance: Floats  # (p, p)
+
+
 @routine
 def regress(sites: Sites, size: int, curve: Curve, roughness: float, noise: float, tuning: Tuning) -> Fit:
     features = features_at(curve, sites.points[:size], tuning)
@@ -114,12 +121,12 @@ def ask(fit: Fit, points: Floats, contrasts: Floats, tuning: Tuning) -> tuple[Fl
 
 
 @routine
-def parameter_posterior(fit: Fit) -> tuple[Floats, Floats]:
+def parameter_posterior(fit: Fit) -> Posterior:
     loading, p = product(fit.inverse_root, fit.features.gradient), len(fit.curve.parameters)
     prior = np.zeros((p, p))
     for q in range(p):
         prior[q, q] = 1.0
-    return combine(fit.whitened, loading), _conditioned(fit, prior, loading)
+    return Posterior(combine(fit.whitened, loading), _conditioned(fit, prior, loading))
 
 
 @routine
@@ -133,10 +140,10 @@ def _conditioned(fit: Fit, covariance: Floats, loading: Floats) -> Floats:
 
 
 @routine
-def improve(fit: Fit, parameters: Floats) -> tuple[float, float, float]:
+def improve(fit: Fit, posterior: Posterior, parameters: Floats) -> tuple[float, float, float]:
     """Step towards the most probable parameters. Returns how far they were, and what the evidence says of the
     roughness: the squared size of the Brownian part, and the number of its directions that are determined."""
-    best, covariance = parameter_posterior(fit)
+    best, covariance = posterior.mean.copy(), posterior.covariance
     size, determined, distance = 0.0, float(len(fit.whitened) - len(best)), 0.0
     for a in range(len(fit.whitened)):
         size += fit.whitened[a] ** 2

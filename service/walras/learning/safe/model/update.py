@@ -17,8 +17,10 @@ from walras.learning.safe.model.observation import Observation, enter, weigh
 from walras.learning.safe.model.packing import Stored, pack, unpack
 from walras.learning.safe.model.regression import (
     Fit,
+    Posterior,
     centre,
     improve,
+    parameter_posterior,
     regress,
     thin,
 )
@@ -62,14 +64,22 @@ class Observations(NamedTuple):
 
 @kernel(**FAST)
 def update(
-    stored: Stored, setting: Setting, seen: Observations, asked: Questions, out: Answers, tuning: Tuning
+    first: int,
+    last: int,
+    stored: Stored,
+    setting: Setting,
+    seen: Observations,
+    asked: Questions,
+    out: Answers,
+    tuning: Tuning,
 ) -> None:
+    """The tenants from row `first` up to `last`. None touches another's rows."""
     room, m = stored.points.shape[1], setting.scale.shape[1]
     sites = Sites(
         np.zeros((room + 2, m + 1)), np.zeros(room + 2), np.zeros(room + 2), np.zeros((room + 2, room + 2))
     )
     parameters = np.empty(stored.parameters.shape[1])
-    for i in range(len(stored.ledger)):
+    for i in range(first, last):
         tenant, position, refits = stored.ledger[i], seen.first[i], 0
         ground = walls.Ground(
             stored.proven[i], stored.failed[i], stored.trouble[i], setting.quota[i], setting.held[i]
@@ -97,7 +107,8 @@ def update(
                     enter(tenant, fit, ground, seen.points[position, m], ratio, tuning)
                 # The observation that shows a change is taken again, as the first of the new level.
                 tenant.last_measured, position = epoch, position + (change == 0 or one.value == 0)
-            distance = _settle(tenant, fit, sites, parameters, room, tuning)
+            posterior = parameter_posterior(fit)
+            distance = _settle(tenant, fit, posterior, sites, parameters, room, tuning)
             if change:
                 _doubt_the_past(tenant, sites, ground, change < 0 and epoch > 0, tuning)
                 change *= one.value != 0
@@ -111,7 +122,7 @@ def update(
             walls.retreat(tenant, ground)
         out.summary[i, IS_DOWN] = is_down
         out.summary[i, IS_WALLED] = walls.is_believed(tenant, ground, walls.AT_WALLS, tuning)
-        describe(tenant, fit, sites, asked, out, i, tuning)
+        describe(tenant, fit, posterior, sites, asked, out, i, tuning)
         if asked.bundles.shape[1]:
             value_bundles(tenant, fit, stored.loads[i], asked.bundles[i], setting.epoch, out.aims[i], tuning)
         pack(sites, parameters, stored, i)
@@ -178,13 +189,21 @@ def _fit(tenant: Record, sites: Sites, parameters: Floats, setting: Setting, i: 
 
 
 @routine
-def _settle(tenant: Record, fit: Fit, sites: Sites, parameters: Floats, room: int, tuning: Tuning) -> float:
+def _settle(
+    tenant: Record,
+    fit: Fit,
+    posterior: Posterior,
+    sites: Sites,
+    parameters: Floats,
+    room: int,
+    tuning: Tuning,
+) -> float:
     """Keep what the fit has found. Returns how far its parameters were from their best."""
     tenant.level += centre(fit, sites)
     if tenant.sites == 0:
         return 0.0
     tenant.sites -= thin(fit, sites, noise_of(tenant, tuning), tenant.sites > room)
-    distance, size, determined = improve(fit, parameters)
+    distance, size, determined = improve(fit, posterior, parameters)
     # MacKay's update of a prior's size, with two imagined directions of the usual size.
     imagined = 2.0
     change = math.log((size + imagined * math.exp(-2 * tenant.roughness)) / (determined + imagined)) / 4
