@@ -3,6 +3,7 @@
 import pytest
 
 from tests.schedulers.slurm.pools import A100, GPUS, LIMITS, RESOURCES, SYNC
+from tests.support.server import wait_for
 
 pytestmark = pytest.mark.xdist_group("slurm")
 
@@ -23,19 +24,21 @@ def test_a_departments_limit_binds_and_what_is_reserved_is_not_lent(pool, slurm,
     pool.client.put_tenants(pool.name, [*tenants, {"name": "keeper", "reserved": {"a100": 2}}])
     pool.run_epoch()
     assert limits() == [2, 2, 4]
-    borrowed = [job("one", gpus) for gpus in (3, 2, 1)]
+    large = job("one", 5)
     assert limits() == [5, 0, 3]
-    slurm.await_job(borrowed[1], "RUNNING")
-    slurm.await_job(borrowed[2], "AssocGrpGRES")
+    slurm.await_job(large, "RUNNING")
+    youngest = job("one", 1)
+    assert limits() == [5, 0, 3]
+    slurm.await_job(youngest, "AssocGrpGRES")
 
     pool.client.patch_department(pool.name, "dept", {"limit": None})
     beyond = job("one", 1)
     assert limits() == [6, 0, 2]
-    slurm.await_job(borrowed[2], "RUNNING")
+    slurm.await_job(youngest, "RUNNING")
     owner = slurm.await_job(job("two", 1), "AssocGrpGRES")  # Two GPUs are free, and both are reserved.
     assert "is requeued, to make room for job" in walras(*SYNC, "--reclaim")
-    slurm.await_job(borrowed[2], "PENDING")
-    assert limits()[1:] == [1, 2]
+    slurm.await_job(youngest, "PENDING")
+    wait_for(lambda: limits() == [5, 1, 2], "the requeued job to end")
     slurm.await_job(owner, "RUNNING")
     assert "PENDING" in slurm.state_of(beyond)
 
@@ -60,4 +63,5 @@ def test_the_capacity_leaves_out_drained_nodes(pool, slurm, walras):
         assert available() == {"cpu": 32, "memory": 128 * 2**30, "a100": 8, "h100": 0}
     finally:
         slurm.run("scontrol", "update", "NodeName=n2", "State=UNDRAIN")
+        wait_for(lambda: slurm.run("sinfo", "-h", "--nodes=n2", "--format=%T") == "idle", "the node's answer")
     assert available() == whole

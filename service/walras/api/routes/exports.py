@@ -60,7 +60,9 @@ def get_export(pool: PoolName, target: _Scheduler, service: TheService) -> Respo
     present = allocations.take(np.isin(allocations.records["id"], [tenant.id for tenant in tenants]))
     latest = epoch_json(epoch, rows_json(present))
     try:
-        text = export(target, pool_json(row), map(tenant_json, tenants), latest, map(department_json, departments))
+        text = export(
+            target, pool_json(row), map(tenant_json, tenants), latest, map(department_json, departments)
+        )
     except (Inexpressible, EpochOutdated) as error:
         raise Refusal(Code.CANNOT_EXPORT, str(error)) from None
     return Response(text, media_type=_TEXT if target == "slurm" else _YAML)
