@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.service import replica
 from walras.api.routes import accounts
-from walras.engine import runs, samples, statements
+from walras.engine import runs, samples, service, statements
 from walras.store import rollup
 
 
@@ -38,6 +38,9 @@ def shared_url(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def http(shared_url):
-    """It keeps only two epochs, so that the others are known from the accounts alone."""
-    with replica(shared_url, keep_epochs=2) as client:
-        yield client
+    """It keeps only two epochs, so that the others are known from the accounts alone. Its
+    housekeeping runs only where a test calls for it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(service, "SWEEP_SECONDS", 3600)
+        with replica(shared_url, keep_epochs=2) as client:
+            yield client

@@ -11,8 +11,9 @@ from sqlalchemy import select, update
 
 from tests.support.service import PoolClient, bearer, linear, ok, refused, replica
 from walras.cli import main
+from walras.engine import statements
 from walras.errors import WalrasError
-from walras.store import accounts, rollup, schema
+from walras.store import accounts, retention, rollup, schema
 from walras.store.pools import get_pool
 
 CPU = {"cpu": {"capacity": 8}}
@@ -191,6 +192,22 @@ def test_one_epoch_dated_ahead_does_not_stop_the_count(http, clock):
     assert figures(ask(pool))["a"] == (8, 8, 0, 0)
 
 
+def test_a_question_reads_few_epochs_and_says_how_far_it_got(http, clock, monkeypatch):
+    monkeypatch.setattr(statements, "MOST_UNCOUNTED", 1)
+    monkeypatch.setattr(rollup, "EPOCHS_AT_ONCE", 1)
+    pool = pool_of(http)
+    for hour in "01":
+        epoch_at(pool, clock, f"2020-03-01T0{hour}:00")
+    clock.set("2020-03-01T03:00")
+    for until, hours in (("01", 4), ("03", 12)):
+        answer = ask(pool, of="/tenants/a")
+        assert (ok(answer)["counted_until"], figures(answer)["a"][0]) == (
+            f"2020-03-01T{until}:00:00.000Z",
+            hours,
+        )
+        retention.sweep(http.service.store.database, 0, retention.Retention(), clock.now)
+
+
 def test_a_batch_is_counted_once_whoever_races_or_fails(http, clock, monkeypatch):
     pool, database, next_batch = pool_of(http), http.service.store.database, rollup._next_batch
     for hour in "01":
@@ -265,7 +282,7 @@ def test_two_replicas_agree_with_the_epochs_that_they_published(http, shared_url
             published.append((clock.now, pool.epoch()))
             clock.now += rng.uniform(0, 3) * 86400
             if rng.random() < 0.2:
-                rollup.count_waiting(other.service.store.database, clock.now)
+                retention.sweep(other.service.store.database, 0, retention.Retention(), clock.now)
     for month, day, length in ((1, 1, 90), (1, 25, 11), (2, 1, 29), (2, 10, 1)):
         start = datetime(2020, month, day, tzinfo=UTC).timestamp()
         end, expected = start + length * 86400, defaultdict(lambda: np.zeros(4))

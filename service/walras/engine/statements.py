@@ -13,7 +13,8 @@ from walras.store.accounts import DAY, DAYS_KEPT, Mark, day_of, month_name, read
 from walras.store.epochs import tenant_history
 from walras.store.errors import invalid
 from walras.store.pools import PoolRow
-from walras.store.rollup import Stretch, hour_of, mark_of, sheet_of, stretches_after
+from walras.store.rollup import mark_of
+from walras.store.stretches import Stretch, read_stretches, sheets_of, stretches_after
 from walras.store.tenants import TenantRow
 
 # Bounds the cost of a question. More than this wait only until housekeeping has caught up.
@@ -45,7 +46,7 @@ def read_statement(
         for sheet in read_sheets(connection, pool, period, tenant.id if tenant else None)
     )
     if tenant is None:
-        sheet = summed(chain(stored, (sheet_of(connection, pool, stretch) for stretch in recent)))
+        sheet = summed(chain(stored, read_stretches(connection, pool, recent)))
     else:
         sheet = summed(
             chain((_own(each, tenant) for each in stored), _recent(connection, pool, recent, tenant))
@@ -83,6 +84,5 @@ def _recent(
         return
     numbers = stretches[0].epoch.number, stretches[-1].epoch.number
     rows = tenant_history(connection, pool, tenant.name, tenant.id, *numbers)
-    for stretch in stretches:
-        if own := rows.get(stretch.epoch.number):
-            yield hour_of(stretch.epoch, own, with_departments=False).times(stretch.hours)
+    parts = ((each, rows[each.epoch.number]) for each in stretches if each.epoch.number in rows)
+    yield from sheets_of(parts, with_departments=False)

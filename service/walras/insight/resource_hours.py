@@ -35,9 +35,6 @@ class Sheet:
     def take(self, rows: Sequence[int]) -> "Sheet":
         return Sheet([self.holders[row] for row in rows], self.resources, self.figures[list(rows)])
 
-    def times(self, hours: float) -> "Sheet":
-        return Sheet(self.holders, self.resources, self.figures * hours)
-
 
 def held_by(amounts: Floats, usage: Floats, reserved: Floats, scheduler_lends: bool) -> Floats:
     """What nobody else could have. A scheduler that lends leaves a tenant only what it uses or reserves."""
@@ -46,7 +43,7 @@ def held_by(amounts: Floats, usage: Floats, reserved: Floats, scheduler_lends: b
     return np.where(np.isnan(usage), amounts, np.maximum(usage, reserved))
 
 
-def one_hour(holders: Sequence[Holder], resources: tuple[str, ...], entitled: Floats, held: Floats) -> Sheet:
+def sheet_of(holders: Sequence[Holder], resources: tuple[str, ...], entitled: Floats, held: Floats) -> Sheet:
     excess = held - entitled
     excess[np.abs(excess) <= _TRACE * entitled] = 0
     figures = np.stack([entitled, held, np.maximum(-excess, 0), np.maximum(excess, 0)], axis=-1)
@@ -75,8 +72,11 @@ def summed(sheets: Iterable[Sheet]) -> Sheet:
     rows: dict[Holder, int] = {}
     columns: dict[str, int] = {}
     total = np.zeros((0, 0, len(FIGURES)))
+    holders = None
     for sheet in sheets:
-        places = np.array([rows.setdefault(holder, len(rows)) for holder in sheet.holders], np.int64)
+        if sheet.holders is not holders:
+            holders = sheet.holders
+            places = np.array([rows.setdefault(holder, len(rows)) for holder in holders], np.int64)
         across = [columns.setdefault(name, len(columns)) for name in sheet.resources]
         if len(rows) > len(total) or len(columns) > total.shape[1]:
             grown = np.zeros((max(2 * len(rows), len(total)), len(columns), len(FIGURES)))

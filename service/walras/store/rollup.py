@@ -10,41 +10,21 @@ from datetime import date
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-from sqlalchemy import Connection, bindparam, exc, func, select
+from sqlalchemy import Connection, exc, func, select
 
 from walras.errors import WalrasError
-from walras.insight.resource_hours import Holder, Sheet, held_by, lineages_of, one_hour, summed, sums_under
+from walras.insight.resource_hours import Sheet, summed
 from walras.store import accounts, schema
 from walras.store.accounts import DAY, Mark, day_of, month_name, start_of
 from walras.store.database import Database
-from walras.store.epochs import Allocations, EpochRow, get_epoch, oldest_epoch, read_allocations
+from walras.store.epochs import get_epoch, oldest_epoch
 from walras.store.pools import PoolRow, find_pool
+from walras.store.stretches import Stretch, read_stretches, stretches_after
 
 # A batch rewrites the sums of its day and its month, so its epochs share the cost of that.
 EPOCHS_AT_ONCE = 32
 _DAYS_AT_ONCE = 32
 _SECONDS_PER_SWEEP = 5
-
-_EPOCHS = schema.epochs.c
-_FROM_EPOCH = (
-    select(_EPOCHS.epoch, _EPOCHS.created_at, _EPOCHS.summary, _EPOCHS.departments)
-    .where(_EPOCHS.pool_id == bindparam("pool"), _EPOCHS.epoch >= bindparam("first"))
-    .order_by(_EPOCHS.epoch)
-    .limit(bindparam("count"))
-)
-
-
-class Stretch(NamedTuple):
-    """The time for which an epoch stood."""
-
-    epoch: EpochRow
-    start: float
-    end: float
-
-    @property
-    def hours(self) -> float:
-        return (self.end - self.start) / 3600
 
 
 class _Batch(NamedTuple):
@@ -60,43 +40,6 @@ def mark_of(connection: Connection, pool: PoolRow) -> Mark | None:
         first = get_epoch(connection, pool, oldest)
         return Mark(first.created_at, first.created_at, oldest)
     return None
-
-
-def stretches_after(
-    connection: Connection, pool: PoolRow, mark: Mark, most: int, now: float
-) -> list[Stretch]:
-    """Of the next epochs that are not counted yet. That of the pool's latest ends `now`."""
-    found = connection.execute(_FROM_EPOCH, {"pool": pool.id, "first": mark.epoch, "count": most + 1})
-    epochs, stretches, start = [EpochRow(*row) for row in found], [], mark.counted_until
-    if epochs and epochs[0].number != mark.epoch:  # an older release, running beside this one, dropped some
-        start = max(start, epochs[0].created_at)
-    for epoch, following in zip(epochs[:most], [*epochs[1:], None], strict=False):
-        end = max(start, min(following.created_at, now) if following else now)
-        stretches.append(Stretch(epoch, start, end))
-        start = end
-    return stretches
-
-
-def hour_of(epoch: EpochRow, rows: Allocations, with_departments: bool = True) -> Sheet:
-    """What one hour of the epoch adds. Departments need all its rows."""
-    records, departments = rows.records, epoch.departments or []
-    lends = epoch.summary.get("lending") == "scheduler"
-    entitled = records["entitlement"]
-    held = held_by(records["amounts"], records["usage"], records["reserved"], lends)
-    parents, ids = ({each["department"]: each[key] for each in departments} for key in ("parent", "id"))
-    lineages = lineages_of(parents, ids)
-    homes = [lineages.get(name.decode(), ()) for name in records["department"].tolist()]
-    holders = list(map(Holder, homes, rows.names, records["id"].tolist()))
-    if departments and with_departments:
-        holders += map(Holder, lineages.values())
-        quotas = [[each["entitlement"][name] for name in rows.resources] for each in departments]
-        entitled = np.vstack([entitled, quotas])
-        held = np.vstack([held, sums_under(list(lineages.values()), homes, held)])
-    return one_hour(holders, rows.resources, entitled, held)
-
-
-def sheet_of(connection: Connection, pool: PoolRow, stretch: Stretch) -> Sheet:
-    return hour_of(stretch.epoch, read_allocations(connection, pool, stretch.epoch)).times(stretch.hours)
 
 
 def count_before_pruning(connection: Connection, pool: PoolRow, last: int) -> int:
@@ -122,11 +65,11 @@ def count_waiting(database: Database, now: float) -> None:
     query = select(pools.c.name).select_from(pools.outerjoin(marks)).where(pools.c.name.is_not(None))
     with database.read() as connection:
         names = list(connection.scalars(query.where(waiting >= EPOCHS_AT_ONCE).order_by(waiting.desc())))
-    deadline, failures = time.monotonic() + _SECONDS_PER_SWEEP, []
-    while names and time.monotonic() < deadline:
+    began, failures = time.monotonic(), []
+    while names and (spent := time.monotonic() - began) < _SECONDS_PER_SWEEP:
         name = names.pop(0)
         try:
-            if count_batch(database, name, now) >= EPOCHS_AT_ONCE:
+            if count_batch(database, name, now + spent) >= EPOCHS_AT_ONCE:
                 names.append(name)
         except Exception as error:
             failures.append(f"pool {name!r}: {error.__cause__ or error}")
@@ -165,7 +108,7 @@ def _next_batch(connection: Connection, pool: PoolRow, mark: Mark, now: float) -
             break
     added: defaultdict[str, list[Sheet]] = defaultdict(list)
     for day, stretches in days.items():
-        sheet = summed(sheet_of(connection, pool, stretch) for stretch in stretches)
+        sheet = summed(read_stretches(connection, pool, stretches))
         added[day.isoformat()].append(sheet)
         added[month_name(day)].append(sheet)
     periods = {
