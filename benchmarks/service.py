@@ -17,6 +17,8 @@ from walras.engine.recovery import CHECKPOINT_EVERY
 
 TIMED_EPOCHS = 5
 GROUPED = 3
+DEPARTMENTS = 100
+TOP_DEPARTMENTS = 10
 PARTS = ("epoch", "requests", "credit", "ageing")
 TOKENS = 1000  # tenants that call with a token of their own
 BATCH = 1000
@@ -55,9 +57,19 @@ def with_load_and_credit(live: Deployment, tenants: int, history: int) -> list[b
     fleet = Fleet(
         live.server.http, "served", tenants, even_resources(tenants, RESOURCES, GROUPED), credit_epochs=100
     )
-    limited = [{"name": name, "limit": {"gpu": 4 * GROUPED + 2}} for name in fleet.names]
-    call(fleet.http, "POST", f"{fleet.path}/apply", {"tenants": limited})
-    return whole_epoch(live, fleet, history, "with load, credit and a group", at_most=0.6)
+    limited = [
+        {"name": name, "limit": {"gpu": 4 * GROUPED + 2}, "department": f"d{i % DEPARTMENTS}"}
+        for i, name in enumerate(fleet.names)
+    ]
+    # Weighted by its tenants, so that all have equal quotas. Each limit is a tenth above the quota.
+    lower = {"weight": tenants / DEPARTMENTS, "limit": {"gpu": f"{110 / DEPARTMENTS:g}%"}}
+    departments = [
+        {"name": f"d{i}"} | (lower | {"parent": f"d{i % TOP_DEPARTMENTS}"} if i >= TOP_DEPARTMENTS else {})
+        for i in range(DEPARTMENTS)
+    ]
+    call(fleet.http, "POST", f"{fleet.path}/apply", {"tenants": limited, "departments": departments})
+    name = f"with load, credit, a group and {DEPARTMENTS} departments"
+    return whole_epoch(live, fleet, history, name, at_most=0.6)
 
 
 def ageing(live: Deployment, last: int) -> bool:
