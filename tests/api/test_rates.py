@@ -36,7 +36,7 @@ def test_every_route_has_a_rate_for_tenants(http, pool, frozen, monkeypatch):
     pool.epoch()
     token, neighbour = token_of(pool, "a"), token_of(pool, "b")
     for path, item in ok(http.get("/openapi.json"))["paths"].items():
-        url = path.format(pool=pool.name, tenant="a", number=1, id="none", target="slurm")
+        url = path.format(pool=pool.name, tenant="a", department="lab", number=1, id="none", target="slurm")
         for method in (method for method in item if item[method]["security"]):
             statuses = [http.request(method, url, json={}, headers=token).status_code for _ in range(3)]
             assert [status == 429 for status in statuses] == [False, False, True], (method, path)

@@ -96,6 +96,17 @@ def test_everything_reads_as_it_did(upgraded):
     wait_for(lambda: (ok(http.get("/v1/pools/timed"))["latest_epoch"] or 0) > 2, "timed epochs")
 
 
+def test_a_released_pool_can_be_given_departments(upgraded):
+    pool = PoolClient(upgraded[0], "safe")
+    ok(pool.put("/departments/lab", {"endowment": dict.fromkeys(CAPACITY, "20%"), "weight": 0}), 201)
+    token = bearer(pool.token("department", "lab")["token"])
+    ok(pool.patch("/tenants/vision", {"department": "lab"}))
+    assert list(amounts(ok(pool.get("/epochs/latest", token)))) == ["vision"]
+    assert amounts(pool.epoch(), "entitlement")["vision"]["cpu"] == pytest.approx(12)
+    ok(pool.post("/apply", {"delete": ["vision"], "delete_departments": ["lab"]}))
+    assert pool.get("", token).status_code == 401
+
+
 def test_nothing_learned_or_pending_is_lost_and_the_allocations_follow_on(upgraded):
     http, released = upgraded
 

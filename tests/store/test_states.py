@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from sqlalchemy import text, update
 
-from tests.support.service import PoolClient, ok, refused, replica, timeless
+from tests.support.service import DAWN, PoolClient, ok, refused, replica, stop_clock, timeless
 from walras.engine import recovery
 from walras.epoch import State
+from walras.formats.times import timestamp
 from walras.store import schema, states
 from walras.store.pools import get_pool
 
@@ -63,6 +64,12 @@ def play(pool, turn):
     if turn == 6:
         ok(pool.put("/tenants/c", {}), 201)
         ok(pool.patch("", {"resources": {"tpu": {"capacity": 3}}}))
+    if turn == 15:
+        ok(pool.put("/departments/lab", {"weight": 2, "limit": {"gpu": "60%"}}), 201)
+        grant = {"endowment": {"cpu": 2}, "until": timestamp(DAWN + 18)}
+        ok(pool.patch("/tenants/a", {"department": "lab", "reserved": {"cpu": "10%"}}))
+        ok(pool.patch("/tenants/b", {"grants": [grant]}))
+        ok(pool.put("/available", {"available": {"gpu": 3}}))
     if turn == 11:
         ok(pool.patch("/tenants/a", {"goal": "minimize"}))
     return timeless(epoch)
@@ -75,6 +82,7 @@ def test_losing_the_working_memory_changes_no_later_epoch(database_url, monkeypa
         store = http.service.store
         steady, crashing = (PoolClient.create(http, credit_epochs=5) for _ in range(2))
         for turn in range(20):
+            stop_clock(monkeypatch, DAWN + turn)
             if turn in (9, 14, 19):
                 with store.write() as connection:
                     id = get_pool(connection, crashing.name).id

@@ -7,7 +7,7 @@ from sqlalchemy import event, func, select, text, update
 
 from tests.support.service import PoolClient, amounts, linear, ok, refused, replica
 from walras.engine.cache import Cache
-from walras.engine.pool_arrays import Models
+from walras.engine.models import Models
 from walras.errors import WalrasError
 from walras.store import epochs, erasure, records, retention, schema
 from walras.store.pools import get_pool

@@ -2,20 +2,24 @@
 
 import socket
 import threading
+import time
 import uuid
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import httpx
 
 from tests.support.server import ADMIN_TOKEN, wait_for
 from walras.api.rendering import rows_json
 from walras.api.server import Server
+from walras.engine import runs
 from walras.engine.service import Service
 from walras.engine.settings import Settings
 from walras.store.database import Database
 from walras.store.migrate import migrate
 
 RESOURCES = {"cpu": {"capacity": 8}, "gpu": {"capacity": 4}}
+DAWN = 4_000_000_000  # a moment that is still to come
 # Loading certificates would take longer than most tests.
 _CLIENT = {"timeout": 120, "trust_env": False, "verify": False}
 
@@ -48,6 +52,13 @@ def _listening(service):
     finally:
         server.should_exit = True
         thread.join()
+
+
+def stop_clock(monkeypatch, *moments):
+    """Epochs read these times, one after another, and then the last again."""
+    left = list(moments)
+    clock = SimpleNamespace(time=lambda: left.pop(0) if left[1:] else left[0], perf_counter=time.perf_counter)
+    monkeypatch.setattr(runs, "time", clock)
 
 
 def bearer(token):

@@ -10,6 +10,7 @@ description. A plain `def` runs in a thread.
 """
 
 from collections.abc import Callable, Coroutine
+from contextlib import nullcontext
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -36,7 +37,7 @@ class Group(StrEnum):
     INSIGHT = "Analysts"
     ACCESS = "Access"
     MONITORING = "Monitoring"
-    REMOVAL = "Removing tokens and tenants"
+    REMOVAL = "Removing tokens, tenants and departments"
     POOL_REMOVAL = "Removing pools"
 
 
@@ -99,6 +100,8 @@ class _GuardedRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
+        # A long poll would hold up the token's other requests, so its route takes the turn itself.
+        waits = any(parameter.alias == "wait" for parameter in self.dependant.query_params)
 
         async def guarded(request: Request) -> Response:
             caller = await admit(request.app.state.service, request.scope, self.name, request.path_params)
@@ -106,7 +109,7 @@ class _GuardedRoute(APIRoute):
                 return await handle(request)
             if request.method != "GET":
                 self._refuse_unknown_parameters(request)
-            async with request.scope["walras.meter"].turn():
+            async with nullcontext() if waits else request.scope["walras.meter"].turn():
                 return await handle(await self._with_body(request) if self.body_field else request)
 
         return guarded

@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sqlalchemy import Connection
@@ -12,7 +12,7 @@ from walras.engine import promises, rules
 from walras.engine.cached_store import Store
 from walras.engine.department_plans import DepartmentPlan, check_members, plan_departments
 from walras.engine.holds import with_stop
-from walras.engine.pool_arrays import model_of, tenants_of
+from walras.engine.pool_arrays import Model, model_of, tenants_of
 from walras.learning.paper.model import require_learnable
 from walras.store.errors import Code, Refusal
 from walras.store.pools import PoolRow, advanced, no_such_pool
@@ -29,7 +29,7 @@ class Change:
     tenants: Mapping[str, Json] = field(default_factory=dict)
     delete: Sequence[str] = ()
     hold: bool = False  # the pause or the pins that it makes: see `holds`
-    compare: bool = False  # the plan is to list the tenants that it leaves alone
+    compare: bool = False  # the plan is to have `models`
     departments: Mapping[str, Json] = field(default_factory=dict)
     delete_departments: Sequence[str] = ()
     as_configured: Sequence[str] = ()  # resources whose `capacity` is to count, and not what is available
@@ -45,8 +45,8 @@ class Plan:
     replaced: Sequence[TenantRow] = ()  # the updated ones, as they were
     deleted: Sequence[TenantRow] = ()
     trimmed: Sequence[TenantRow] = ()  # their demand named a resource that leaves the pool
-    bystanders: Sequence[TenantRow] | None = None  # if the change asked to compare
     departments: DepartmentPlan = field(default_factory=DepartmentPlan)
+    models: tuple[Model, Model] | None = None  # before and after, if the change asked to compare
 
     @property
     def is_new(self) -> bool:
@@ -59,7 +59,7 @@ class Plan:
 
 def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Change) -> Plan:
     """Validate the change as a whole, and write nothing."""
-    config = _pool_config(pool, change)
+    config = pool_config(pool, change)
     version, revision = advanced(pool.version), advanced(pool.revision)
     followed = config["resources"].keys() - set(change.as_configured)
     available = {name: amount for name, amount in (pool.available or {}).items() if name in followed}
@@ -91,7 +91,6 @@ def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Cha
     touched = {row.name for row in updated + deleted}
     check_members(connection, pool, departments, created + updated, touched)
     trimmed = _check_bystanders(connection, pool, resources, touched, revision)
-    bystanders = _others(connection, pool, touched) if change.compare else None
 
     count = pool.tenant_count + len(created) - len(deleted)
     if count > rules.MAX_TENANTS:
@@ -102,7 +101,7 @@ def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Cha
         _check_learnable(connection, pool, change, sent, config)
     is_same_pool = (config, after.available) == (pool.config, pool.available)
     if is_same_pool and not (created or updated or deleted or departments.changes):
-        return Plan(pool, pool, sent, bystanders=bystanders, departments=departments)
+        return Plan(pool, pool, sent, departments=departments)
 
     replaced = [former[row.name] for row in updated]
     gone, come = [row.config for row in replaced + deleted], [row.config for row in created + updated]
@@ -113,38 +112,41 @@ def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Cha
         department_count=len(departments.after),
         varying_count=pool.varying_count + sum(map(rules.varies, come)) - sum(map(rules.varies, gone)),
     )
-    plan = Plan(pool, after, sent, created, updated, replaced, deleted, trimmed, bystanders, departments)
+    plan = Plan(pool, after, sent, created, updated, replaced, deleted, trimmed, departments)
     _check_promises(store, connection, plan)
+    if change.compare:
+        present = model_of(after, [], []) if plan.is_new else store.model(connection, pool)
+        return replace(plan, models=(present, _models(store, connection, plan)[1]))
     return plan
 
 
 def _check_promises(store: Store, connection: Connection, plan: Plan) -> None:
     """A flat pool of fixed amounts needs only its running totals. Any other needs its model."""
     pool, after, departments = plan.before, plan.after, plan.departments
-    written = [*plan.created, *plan.updated]
     if not any(each.department_count or each.varying_count for each in (pool, after)):
-        reserved = any("reserved" in row.config for row in written)
+        reserved = any("reserved" in row.config for row in plan.sent)
         promises.check_totals(after.resources_now, pool.promised, after.promised, reserved)
         return
     pairs = zip(plan.replaced, plan.updated, strict=True)
-    claims_more = any(old.config.get(name) != new.config.get(name) for old, new in pairs for name in _CLAIMS)
-    if not (claims_more or plan.created or departments.created or departments.updated):
-        return
-    model = None if plan.is_new else store.model(connection, pool)
-    if model and model.suits(after):
-        before = (
-            model.merged(model_of(after, [], departments.before), np.ones(pool.tenant_count, bool))
-            if after.config_now != pool.config_now
-            else model
-        )
-    else:
+    new_claims = any(old.config.get(name) != new.config.get(name) for old, new in pairs for name in _CLAIMS)
+    if new_claims or plan.created or departments.created or departments.updated:
+        promises.check_promises(*_models(store, connection, plan), time.time())
+
+
+def _models(store: Store, connection: Connection, plan: Plan) -> tuple[Model, Model]:
+    """The tenants and departments as they are and as they will be, both in the pool as it will be."""
+    pool, after, departments = plan.before, plan.after, plan.departments
+    before = None if plan.is_new else store.model(connection, pool)
+    if before is None or not before.suits(after):
         before = model_of(after, list_tenants(connection, pool), departments.before)
+    elif after.config_now != pool.config_now:
+        before = before.merged(model_of(after, [], departments.before), np.ones(pool.tenant_count, bool))
     kept = ~np.isin(before.tenants.ids, [row.id for row in (*plan.updated, *plan.deleted)])
-    later = before.merged(model_of(after, written, departments.after), kept)
-    promises.check_promises(before, later, time.time())
+    return before, before.merged(model_of(after, [*plan.created, *plan.updated], departments.after), kept)
 
 
-def _pool_config(pool: PoolRow, change: Change) -> Json:
+def pool_config(pool: PoolRow, change: Change) -> Json:
+    """As it will be stored."""
     if change.pool is None:
         if pool.version == 0:
             raise no_such_pool(pool.name)

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -190,7 +191,7 @@ class _Columns:
     """Writes amounts by name into tables by column."""
 
     def __init__(self, resources: Json) -> None:
-        self._resources = resources
+        self._amount_of = cache(lambda name, share, whole: resolved({name: share}, resources, whole)[name])
         self.of_resource = {name: j for j, name in enumerate(resources)}
         self.of_group = {name: g for g, name in enumerate(groups_of(resources))}
 
@@ -205,7 +206,8 @@ class _Columns:
         """Passes over unknown names: a change compares what was with what will be, in its own resources."""
         if not amounts:
             return
-        for name, amount in resolved(amounts, self._resources, whole).items():
+        for name, written in amounts.items():
+            amount = self._amount_of(name, written, whole) if isinstance(written, str) else written
             if name in self.of_resource:
                 table[i, self.of_resource[name]] = amount
             elif of_groups is not None and name in self.of_group:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from walras.arrays import Ints
 from walras.engine.cached_store import Store
-from walras.engine.plans import Change
+from walras.engine.plans import Change, pool_config
 from walras.engine.pool_arrays import SCHEDULER_NAMES, Model
 from walras.engine.tree import names_under, parents_of
 from walras.store.departments import list_departments
@@ -83,7 +83,10 @@ def check_reading(store: Store, caller: TokenRow, path: Mapping[str, str]) -> No
 
 def check_change(store: Store, connection: Connection, pool: PoolRow, scope: Scope, change: Change) -> None:
     """Within these bounds no quota outside can change, since a department's own comes from above."""
-    if change.pool is not None or change.departments or change.delete_departments:
+    # A department's own file may repeat the pool and its departments, as long as they stay as they are.
+    own = {row.name: row.config for row in list_departments(connection, pool) if row.name in scope.names}
+    reformed = any(own.get(name) != config for name, config in change.departments.items())
+    if reformed or change.delete_departments or pool_config(pool, change) != pool.config:
         raise scope.refusal("it changes tenants, and neither the pool nor a department")
     present = find_tenants(connection, pool, [*change.tenants, *change.delete])
     for name in (*present, *change.delete):
@@ -103,4 +106,4 @@ def check_change(store: Store, connection: Connection, pool: PoolRow, scope: Sco
 def _names_in_schedulers(model: Model) -> set[str]:
     """A tenant's namespace, queue and account are called as it is, so a new one would take these over."""
     names = {name for each in model.aliases.values() for name in each}
-    return names | {row.config.get("slurm_account", row.name) for row in model.departments}
+    return names | {row.name for row in model.departments}

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -14,16 +13,14 @@ from walras.api.routes.tenants import WRITE_ERRORS
 from walras.api.routing import Caller, Group, PoolName, TheActor, TheService, example, new_router, operation
 from walras.api.schemas.tenants import AppliedChange, PoolChange, Undo
 from walras.engine.editing import edit
-from walras.engine.plans import Change, Plan
-from walras.engine.pool_arrays import model_of
-from walras.epoch.terms import terms_of
+from walras.engine.plans import Change
+from walras.engine.pool_arrays import Model
+from walras.epoch import division_of
 from walras.formats.times import timestamp
 from walras.store import undo
-from walras.store.departments import DepartmentRow
 from walras.store.errors import Code
-from walras.store.pools import PoolRow, get_pool
+from walras.store.pools import get_pool
 from walras.store.schema import Json
-from walras.store.tenants import TenantRow
 
 router = new_router()
 
@@ -54,7 +51,7 @@ def apply_change(
     """One transaction, validated as a whole: a resource can leave together with the limits that name it,
     and a minimum can move from one tenant to another. `If-Match` takes the pool's ETag.
 
-    A department's token may send `tenants` and `delete` only.
+    A department's token may change only the tenants under it.
     """
     configs = {tenant.name: tenant.stored() for tenant in body.tenants}
     change = Change(
@@ -72,8 +69,8 @@ def apply_change(
         result["department_outcome"] = outcome_json(plan.departments) | {
             "deleted": len(plan.departments.deleted)
         }
-    if plan.bystanders is not None:
-        result["entitlements"] = _changed_entitlements(plan)
+    if entitlements:
+        result["entitlements"] = _changed_entitlements(*plan.models) if plan.models else {}
     headers = {} if dry_run else {"ETag": plan.after.etag}
     return answer({**outcome_json(plan), "deleted": len(plan.deleted), **result}, headers=headers)
 
@@ -98,23 +95,16 @@ def get_undo(pool: PoolName, service: TheService) -> Response:
     return answer({"at": timestamp(at), "actor": actor} | change, headers={"ETag": row.etag})
 
 
-def _changed_entitlements(plan: Plan) -> Json:
-    bystanders, departments, now = plan.bystanders or (), plan.departments, time.time()
-    earlier, later = [*bystanders, *plan.replaced, *plan.deleted], [*bystanders, *plan.updated, *plan.created]
-    before = _entitlements(plan.before, earlier, departments.before, now)
-    after = _entitlements(plan.after, later, departments.after, now)
+def _changed_entitlements(present: Model, planned: Model) -> Json:
+    now = time.time()
+    before, after = _entitlements(present.at(now)), _entitlements(planned.at(now))
     pairs = {name: (before.get(name), after.get(name)) for name in sorted(before.keys() | after.keys())}
     return {name: {"before": old, "after": new} for name, (old, new) in pairs.items() if not _same(old, new)}
 
 
-def _entitlements(
-    pool: PoolRow, rows: Sequence[TenantRow], departments: Sequence[DepartmentRow], now: float
-) -> dict[str, dict[str, float]]:
-    if not rows:
-        return {}
-    model = model_of(pool, [row._replace(demand={}) for row in rows], departments).at(now)
-    table = terms_of(model.pool, model.tenants).entitlement
-    return dict(zip(model.tenants.names, by_resource(pool.resources, table), strict=True))
+def _entitlements(model: Model) -> dict[str, dict[str, float]]:
+    table = division_of(model.pool, model.tenants).entitlement
+    return dict(zip(model.tenants.names, by_resource(model.pool.resources, table), strict=True))
 
 
 def _same(old: dict[str, float] | None, new: dict[str, float] | None) -> bool:

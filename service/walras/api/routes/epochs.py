@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from walras.api.conditions import matches
 from walras.api.paging import PAGE, Cursor, Limit, cursor_of, place_of
 from walras.api.rendering import answer, epoch_json, rows_json
-from walras.api.routing import Caller, Group, PoolName, TheService, in_path, new_router, operation
+from walras.api.routing import Caller, Group, PoolName, TheMeter, TheService, in_path, new_router, operation
 from walras.api.schemas.common import MAX_EPOCH, NAME
 from walras.api.schemas.epochs import Epoch, WhatIf
 from walras.api.what_if import preview
@@ -109,6 +109,7 @@ async def get_epoch(
     pool: PoolName,
     number: Annotated[str, in_path("An epoch's number, or `latest`.", "latest", "^(?:latest|[0-9]{1,18})$")],
     caller: Caller,
+    meter: TheMeter,
     service: TheService,
     limit: Limit = PAGE,
     cursor: Cursor = None,
@@ -127,19 +128,26 @@ async def get_epoch(
 
     A department's token gets the tenants and departments that are under it now, and no `warnings`.
     """
+
+    async def read(epoch: int | None, tenant: str = "", etag: str | None = None) -> Response:
+        async with meter.turn():
+            return await run_in_threadpool(
+                _read_page, service.store, caller, pool, epoch, tenant, limit, etag
+            )
+
     if number != "latest" and (after is not None or wait):
         raise invalid("after" if after is not None else "wait", "goes only with the epoch `latest`")
     if cursor:
         of_cursor, _, tenant = place_of(cursor, f"[0-9]{{1,18}} {NAME}").partition(" ")
         if number != "latest" and int(number) != int(of_cursor):
             raise invalid("cursor", f"it belongs to epoch {of_cursor}")
-        return await run_in_threadpool(_read_page, service.store, caller, pool, int(of_cursor), tenant, limit)
+        return await read(int(of_cursor), tenant)
     if number != "latest":
-        return await run_in_threadpool(_read_page, service.store, caller, pool, int(number), "", limit, known)
+        return await read(int(number), etag=known)
     row, is_new = await _await_news(service, pool, after, wait, known)
     if not is_new and (after is not None or wait or known):
         return Response(status_code=304, headers={"ETag": _latest_etag(row)})
-    return await run_in_threadpool(_read_page, service.store, caller, pool, None, "", limit)
+    return await read(None)
 
 
 async def _await_news(
