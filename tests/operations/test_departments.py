@@ -103,7 +103,9 @@ def test_status_is_a_tree_with_totals_and_a_departments_token_sees_its_branch(ap
     assert "limit cpu=30" in walras("status").out and "reserved cpu=5" in walras("status").out
     token = walras("tokens", "create", "--role", "department", "--department", "research").out.strip()
     assert tree("--token", token) == research
-    assert walras("grant", "bio", "cpu=2", "--for", "1h", "--token", token).code == 0
+    assert "Pool pool-" in walras("doctor", "--token", token).out
+    alone = walras("grant", "bio", "cpu=2", "--for", "1h", "--token", token)
+    assert alone.code == 0 and "the quota of bio stays as it is" in alone.err
     assert re.search("department +pool-.* research", walras("tokens", "list").out)
 
 

@@ -113,9 +113,10 @@ def test_one_cohort_of_several(imported, write):
 
 def test_cohorts_become_departments_with_their_totals_and_limits(imported, walras, write, client, name):
     own = group(["cpu"], plain={"nominalQuota": "6", "borrowingLimit": "5"})
+    capped = group(["cpu"], plain={"nominalQuota": "0", "borrowingLimit": "1"})
     objects = [
         kueue_object("Cohort", "r.and.d", {"resourceGroups": [own], "parentName": "firm"}),
-        kueue_object("Cohort", "lab", {"parentName": "r.and.d"}),
+        kueue_object("Cohort", "lab", {"parentName": "r.and.d", "resourceGroups": [capped]}),
         kueue_object("Cohort", "unrelated", {"resourceGroups": [own]}),
         *(
             cluster_queue(n, group(["cpu"], plain=4), cohortName=c)
@@ -123,7 +124,7 @@ def test_cohorts_become_departments_with_their_totals_and_limits(imported, walra
         ),
     ]
     amounts, notes = imported("kueue", write(yaml.safe_dump_all(objects)))
-    assert amounts == {"a": {"cpu": 7}, "b": {"cpu": 7}, "c": {"cpu": 4}}
+    assert amounts == {"a": {"cpu": 5}, "b": {"cpu": 9}, "c": {"cpu": 4}}
     assert "lend nothing to each other today" in notes and "into the queues: r.and.d." in notes
     specs = {
         each["metadata"]["name"]: each["spec"] for each in yaml.safe_load_all(walras("export", "kueue").out)

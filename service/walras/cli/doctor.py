@@ -4,7 +4,7 @@ import argparse
 
 from walras.cli.connection import add_pool_options, connect
 from walras.cli.output import add_output_option, paragraph, show
-from walras.operations.api_reads import read
+from walras.operations.api_reads import read_overview
 
 _LEAD = 10
 
@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with connect(args) as client:
-        health = read(client, args.pool, "overview")["health"]
+        health = read_overview(client, args.pool)["health"]
     lines = [f"Pool {args.pool}: {health['state']}"]
     for finding in health["findings"]:
         lines += ["", paragraph(finding["text"], finding["severity"].ljust(_LEAD))]

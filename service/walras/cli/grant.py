@@ -1,6 +1,7 @@
 """`walras grant`: extra quota for a tenant until a deadline."""
 
 import argparse
+import sys
 from datetime import UTC, datetime
 
 from walras.cli.changing import add_change_options, carry_out
@@ -50,12 +51,14 @@ def run(args: argparse.Namespace) -> None:
             print("\n".join(map(describe_grant, grants)) or f"{args.tenant} has no grant that has not ended.")
             return
         wanted = tenant | {"grants": [*grants, added] if added else []}
-        if carry_out(client, plan(client, before, Configuration(tenants={args.tenant: wanted})), args):
-            print(
-                "It counts from the first epoch after its start."
-                if added
-                else "The next epoch is without them."
-            )
+        change = plan(client, before, Configuration(tenants={args.tenant: wanted}))
+        carry_out(client, change, args)
+    if added and not args.start and args.tenant not in change.entitlements:
+        print(
+            f"Warning: the quota of {args.tenant} stays as it is. A grant comes out of what weights divide "
+            "in its own department, or in the pool if it has none.",
+            file=sys.stderr,
+        )
 
 
 def _asked_for(args: argparse.Namespace, now: datetime) -> Json | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from walras.client import Client
+from walras.client import ApiError, Client
 from walras.client.calls import transport_of
 from walras.client.transport import decode, pool_path
 from walras.client.types import Json
@@ -10,6 +10,18 @@ from walras.client.types import Json
 
 def read(client: Client, pool: str, *path: str, **query: str | int) -> Json:
     return decode(transport_of(client).send("GET", pool_path(pool, *path), params=query))
+
+
+def read_overview(client: Client, pool: str, *path: str, **query: str | int) -> Json:
+    """The pool's, or with a department's token that department's."""
+    try:
+        return read(client, pool, "overview", *path, **query)
+    except ApiError as error:
+        if error.status != 403:
+            raise
+        if not (department := decode(transport_of(client).send("GET", "/v1/whoami")).get("department")):
+            raise
+    return read(client, pool, "departments", department, "overview", *path, **query)
 
 
 def listing(client: Client, path: str, key: str, **query: str | int) -> Iterator[Json]:

@@ -8,12 +8,12 @@ from functools import partial
 from itertools import count
 from typing import Any
 
-from walras.client import Allocation, ApiError, Client, Epoch
+from walras.client import Allocation, Client, Epoch
 from walras.client.types import Json
 from walras.formats.display import aligned, amounts_text, counted, listed, rounded
 from walras.formats.shares import resources_now
 from walras.formats.times import duration, overdue_by
-from walras.operations.api_reads import read
+from walras.operations.api_reads import read_overview
 from walras.operations.tree import Branch, branches
 
 _STATES = ("silent", "guarded", "pinned", "unresponsive")
@@ -22,10 +22,7 @@ _PAGE = 200
 
 @dataclass(frozen=True)
 class Status:
-    """`gains` are by tenant: those of the rows that are shown, and of all who are worse off.
-
-    A department's token may not read the pool's `overview`, which is then empty.
-    """
+    """`gains` are by tenant: those of the rows that are shown, and of all who are worse off."""
 
     pool: Json
     epoch: Epoch | None
@@ -49,13 +46,7 @@ class Status:
 
 
 def read_status(client: Client, name: str, most_rows: int | None) -> Status:
-    pool = client.pool(name)
-    try:
-        overview = read(client, name, "overview")
-    except ApiError as error:
-        if error.status != 403:
-            raise
-        return Status(pool, client.epoch(name) if pool["latest_epoch"] else None, {}, {})
+    pool, overview = client.pool(name), read_overview(client, name)
     if not overview["epoch"]:
         return Status(pool, None, overview, {})
     gains = _gains(client, name, most_rows) | _gains(client, name, None, only="worse")
@@ -79,8 +70,7 @@ def describe_pool(status: Status, most_rows: int | None) -> str:
         rows = [[name, rounded(name, r["capacity"])] for name, r in resources_now(pool).items()]
         table = aligned([["RESOURCE", "CAPACITY"], *rows], range(1, 2))
         return f"{summary}\nNo epoch has run yet. `walras epoch` runs one.\n\n{table}"
-    lines = [summary, headline(epoch)]
-    lines += [_health(status.overview["health"]), *_outcome(status)] if status.overview else []
+    lines = [summary, headline(epoch), _health(status.overview["health"]), *_outcome(status)]
     if available := pool.get("available"):
         configured = {name: pool["resources"][name]["capacity"] for name in available}
         lines.append(f"The capacity follows the nodes. Configured: {amounts_text(configured)}")
@@ -153,7 +143,7 @@ def _department_rows(epoch: Any) -> list[Json]:
 def _gains(client: Client, pool: str, most: int | None, **filters: str) -> dict[str, Json]:
     gains: dict[str, Json] = {}
     for offset in count(0, _PAGE):
-        page = read(client, pool, "overview", "tenants", offset=offset, limit=_PAGE, **filters)
+        page = read_overview(client, pool, "tenants", offset=offset, limit=_PAGE, **filters)
         gains |= {row["tenant"]: row["gain"] for row in page["tenants"]}
         if offset + _PAGE >= min(page["total"], most or page["total"]):
             break

@@ -6,6 +6,7 @@ from typing import Any
 
 from walras.client.types import Json
 from walras.errors import InputError
+from walras.formats.quantity import default_step, parse_quantity
 from walras.operations.importing.draft import Draft
 from walras.operations.importing.kueue_quotas import Quotas, WithQuotas
 from walras.operations.kubectl_output import KubernetesObject, of_kind
@@ -75,8 +76,8 @@ def carry_over(
         if any(quota.nominal_quota for quota in own[name].values()):
             draft.add_shared(department, {r: quota.nominal_quota for r, quota in own[name].items()})
             text = (
-                "Their own quota, which queues can only borrow today, is divided among those under them. "
-                "Each cohort's total stays, and enforcing moves that quota into the queues"
+                "Their own quota, which queues can only borrow today, is divided among the queues under "
+                "them. Each cohort's total stays, and enforcing moves that quota into the queues"
             )
             draft.note(text, name)
         if tree.spec(name).fair_sharing:
@@ -95,3 +96,35 @@ def carry_over(
                 draft.note(
                     "Their lendingLimit stays in the Cohort, and what it keeps became a `minimum`", name
                 )
+    for department in sorted(departments.values(), key=lambda each: -len(list(draft.lineage(each)))):
+        for (_, request), resource in resources.items() if f"{department}/" in draft.quotas else ():
+            _hand_down(draft, department, resource, parse_quantity(default_step(request) or 1))
+
+
+def _hand_down(draft: Draft, department: str, resource: str, step: Fraction) -> None:
+    """Equal parts of a department's own quota for its tenants, as far as they could borrow it today."""
+    shared, above = draft.quotas[f"{department}/"], set(draft.lineage(department))
+    paths = {
+        name: [
+            (False, name),
+            *((True, each) for each in draft.lineage(tenant["department"]) if each not in above),
+        ]
+        for name, tenant in draft.tenants.items()
+        if department in draft.lineage(tenant.get("department"))
+    }
+    room = {}
+    for is_department, name in {each for path in paths.values() for each in path}:
+        settings = (draft.departments if is_department else draft.tenants)[name]
+        held = draft.total(draft.claimants(name) if is_department else [name], resource)
+        # Under a Cohort's lendingLimit, more quota would be more that is not lent.
+        most = held if resource in settings.get("minimum", {}) else settings.get("limit", {}).get(resource)
+        room[is_department, name] = shared[resource] if most is None else most - held
+    while shared[resource] >= step and (
+        takers := [n for n in paths if min(map(room.__getitem__, paths[n])) >= step]
+    ):
+        part = max(shared[resource] / len(takers), step)
+        for name in takers:
+            amount = min(part, shared[resource], *map(room.__getitem__, paths[name])) // step * step
+            draft.quotas[name][resource] += amount
+            shared[resource] -= amount
+            room |= {each: room[each] - amount for each in paths[name]}
