@@ -25,7 +25,7 @@ class Sample:
     allocation: Allocation
     load: float | None
     performance: float
-    static: float  # with its entitlement
+    static: float  # with its quota
 
 
 class Agents:

@@ -15,7 +15,7 @@ from walras.simulation.demo.teams import EPOCHS_PER_DAY, EPOCHS_PER_HOUR, RESOUR
 from walras.simulation.wording import change, table
 
 _LEGEND = """\
-Load is over the service's mean. Credit is in hours of the team's quota.
+Load is over the service's mean. Credit is in hours of the tenant's quota.
 Saved, spent, gain over the static quota and worst hour are of the last day."""
 
 
@@ -57,7 +57,7 @@ class LiveDisplay:
 
     def update(self) -> None:
         text = Text(f"\n{_table(self._day)}\n{_pace(self._day.epoch)}")
-        text.highlight_regex(r"(?m)^(team|all) .*$", "bold")
+        text.highlight_regex(r"(?m)^(tenant|all) .*$", "bold")
         text.highlight_regex(r"\+(?!0\.0%)[0-9.]+%", "green")
         text.highlight_regex(r"-[0-9.]+%", "red")
         self._live.update(text, refresh=True)
@@ -78,7 +78,7 @@ def display_of(day: LastDay, directions: str) -> Iterator[LineDisplay | LiveDisp
 
 
 def _table(day: LastDay) -> str:
-    header = ["team", "load", *RESOURCES, "credit", "saved", "spent", "gain", "worst"]
+    header = ["tenant", "load", *RESOURCES, "credit", "saved", "spent", "gain", "worst"]
     rows = [[name, *_cells(team)] for name, team in day.teams.items()]
     rows.append(["all", *[""] * (len(header) - 3), change(day.gain), change(day.worst_hour)])
     return f"Epoch {day.epoch}: {_clock(day.epoch)}. {_mode(day)}\n\n{table(header, rows)}\n\n{_LEGEND}"
@@ -99,8 +99,10 @@ def _cells(day: TeamDay) -> list[str]:
 def _mode(day: LastDay) -> str:
     if day.status == "observing":
         proposal = f"Walras would move {day.proposed_share:.0%} of the cluster"
-        return f"Observing: {proposal if day.proposed_share else 'every team keeps its quota'}."
-    return "Enforcing: the teams trade." if day.status == "solved" else f"The pool's status is {day.status}."
+        return f"Observing: {proposal if day.proposed_share else 'every tenant keeps its quota'}."
+    return (
+        "Enforcing: the tenants trade." if day.status == "solved" else f"The pool's status is {day.status}."
+    )
 
 
 def _clock(epoch: int) -> str:
