@@ -29,7 +29,7 @@ CHECKS = [
     checks.response_headers_conformance,
     checks.response_schema_conformance,
 ]
-EXISTING = {"pool": "example", "tenant": "vision"}
+EXISTING = {"pool": "example", "tenant": "vision", "department": "science"}
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,7 @@ def test_every_reply_is_in_the_specification(live, method, path):
     operation = schema[path][method]
     server.http.delete("/v1/pools/example")
     create_pool(server, "example")
+    assert server.http.put("/v1/pools/example/departments/science", json={}).is_success
     play(server, "example", 2)
 
     def send(case):
