@@ -6,7 +6,7 @@ import sys
 
 SPEED = ("solver", "service", "small_pools", "neighbours", "scale")
 QUALITY = ("accuracy", "replays", "live_replay", "traffic", "jobs", "robustness", "coverage")
-LONG = ("paper", "soak", "campaign", "kueue_agreement")
+LONG = ("paper", "soak", "campaign", "kueue_agreement", "slurm_lending")
 NEED_DATA = ("replays", "live_replay", "traffic", "jobs")
 
 
