@@ -53,7 +53,7 @@ groups:
         for: 30m
         labels: {severity: critical}
         annotations:
-          summary: Tenants of pool {{ $labels.pool }} do worse than with their own quotas, by more than noise explains.
+          summary: Tenants of pool {{ $labels.pool }} do worse than with their quotas, by more than noise explains.
           description: "`walras doctor --pool {{ $labels.pool }}` names them, and `walras pause` restores static quotas."
 
       - alert: WalrasNotEnforced

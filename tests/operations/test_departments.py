@@ -43,7 +43,7 @@ def test_a_file_applies_and_comes_back_from_get(applied, walras, write, cpus):
     assert cpus() == QUOTAS
     printed = walras("get").out
     read, written = yaml.safe_load(printed), yaml.safe_load(FILE.replace("product:", "product: {}"))
-    assert read["departments"] == written["departments"]
+    assert read["departments"] == written["departments"] and "paper" not in read
     assert read["tenants"]["vision"] == written["tenants"]["vision"]
     for text in (FILE, printed):
         assert "No change" in walras("apply", write(text, "again.yaml")).out
@@ -107,6 +107,30 @@ def test_status_is_a_tree_with_totals_and_a_departments_token_sees_its_branch(ap
     alone = walras("grant", "bio", "cpu=2", "--for", "1h", "--token", token)
     assert alone.code == 0 and "the quota of bio stays as it is" in alone.err
     assert re.search("department +pool-.* research", walras("tokens", "list").out)
+
+
+def test_a_departments_token_pins_its_tenants_and_reads_its_accounts(applied, walras, client, name, cpus):
+    cpus()
+    token = walras("tokens", "create", "--role", "department", "--department", "research").out.strip()
+    pinned = walras("pin", "--all", "--token", token)
+    assert pinned.code == 0 and "with the next epoch" in pinned.out
+    assert [each["name"] for each in client.tenants(name) if each["pinned"]] == ["bio", "vision"]
+    accounts = walras("accounts", "--token", token).out
+    assert set(re.findall(r"(?m)^([a-z/]+) .* cpu", accounts)) == {
+        "research",
+        "research/lab",
+        "bio",
+        "vision",
+    }
+
+
+def test_slurm_leaves_an_idle_account_the_cores_to_use_its_reserved_gpus(walras, write):
+    resources = "resources: {cpu: {capacity: 8, step: 1}, nvidia.com/gpu: {capacity: 8}}"
+    walras("apply", write(f"{resources}\ntenants: {{a: {{reserved: {{nvidia.com/gpu: 2}}}}, b: {{}}}}"))
+    walras("demand", "a", "cpu=0", "nvidia.com/gpu=0")
+    walras("epoch")
+    limits = re.findall(r"GrpTRES=(.*)", walras("export", "slurm").out)
+    assert limits == ["cpu=4,gres/gpu=2", "cpu=8,gres/gpu=6"]
 
 
 def test_a_grant_is_given_listed_and_revoked(applied, walras, write, client, name, cpus):

@@ -84,7 +84,7 @@ def test_status_names_those_who_are_worse_off(walras, client, pool):
     assert "Gain over static quotas: +0.0%; tenants: 2 level" in describe_pool(status, None)
     status.gains["a"] |= {"verdict": "worse", "value": 0.88}
     shown = " ".join(describe_pool(status, None).split())
-    assert "Worse off than with their own quota: a (-12.0%)" in shown
+    assert "Worse off than with their quotas: a (-12.0%)" in shown
     assert "-12.0% worse off" in shown
     assert status.as_json()["worse_off"] == ["a"]
 

@@ -13,6 +13,7 @@ from walras.client.transport import decode, pool_path
 from walras.client.types import Json
 from walras.errors import InputError
 from walras.formats.display import aligned, is_memory
+from walras.operations.api_reads import identity
 
 _FIGURES = {"entitled": "QUOTA", "held": "HELD", "lent": "LENT", "borrowed": "BORROWED"}
 _GIB = 2**30
@@ -34,17 +35,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     query = _period(args) | ({"format": "csv"} if args.output == "csv" else {})
     with connect(args) as client:
-        transport = transport_of(client)
-        if args.department:
-            part = ["departments", args.department]
-        else:
-            tenant = args.tenant or decode(transport.send("GET", "/v1/whoami")).get("tenant")
-            part = ["tenants", tenant] if tenant else []
-        answer = transport.send("GET", pool_path(args.pool, *part, "accounts"), params=query, patience=120)
+        part = _part(vars(args)) or _part(identity(client))
+        path = pool_path(args.pool, *part, "accounts")
+        answer = transport_of(client).send("GET", path, params=query, patience=120)
     if args.output == "csv":
         sys.stdout.write(answer.text)
     else:
         print(as_data(args.output, decode(answer)) if args.output else _text(args.pool, decode(answer)))
+
+
+def _part(names: Json) -> list[str]:
+    """The path to the department or else the tenant that is named, if any."""
+    return next(([f"{kind}s", names[kind]] for kind in ("department", "tenant") if names.get(kind)), [])
 
 
 def _period(args: argparse.Namespace) -> dict[str, str]:

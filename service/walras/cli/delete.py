@@ -12,7 +12,7 @@ from walras.operations.changes import Configuration, existing_pool, plan
 def configure(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
     pool = kinds.add_parser("pool", help="erase a pool with its tenants, tokens, epochs and reports")
-    pool.epilog = "Its quotas stay in the scheduler until `walras sync SCHEDULER --restore`."
+    pool.epilog = "Its limits stay in the scheduler until `walras sync SCHEDULER --restore`."
     # $WALRAS_POOL is not enough here.
     named = pool.add_mutually_exclusive_group(required=True)
     complete_names(named.add_argument("name", nargs="?", metavar="POOL"), "pool")

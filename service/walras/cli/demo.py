@@ -21,8 +21,8 @@ _SECONDS_TO_WATCH = 0.1  # the least that an epoch stays on a terminal
 _RETRIES_AT_START = 12  # over a minute, for a service that starts at the same time
 
 _INTRODUCTION = f"""\
-{len(TEAMS)} made-up teams share {RESOURCES["cpu"]["capacity"]} cores, {RESOURCES["memory"]["capacity"]} of \
-memory, {RESOURCES["a100"]["capacity"]} A100s and {RESOURCES["l4"]["capacity"]} L4s.
+{len(TEAMS)} made-up tenants share {RESOURCES["cpu"]["capacity"]} cores, {RESOURCES["memory"]["capacity"]} \
+of memory, {RESOURCES["a100"]["capacity"]} A100s and {RESOURCES["l4"]["capacity"]} L4s.
 Three run batch work, and three run services whose traffic peaks at different
 hours. Each has an equal quota, and reports only its throughput, with {NOISE:.0%} noise,
 and its load. Walras observes for one simulated day, and then enforces."""
@@ -34,7 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--epochs", type=within(int, 1, 10**9), metavar="N", help="stop after N (default: run until Ctrl-C)")
     add("--seed", type=within(int, 0, 2**32 - 1), default=0, help="of the pool and the noise (default: 0)")
     add("--pool", default="demo", help="the pool to create (default: demo)")
-    add_connection_options(parser, url_help="start no service, and run only the agents against this one")
+    add_connection_options(
+        parser, url_help="start no service, and run only the simulated jobs against this one"
+    )
     add("--public-url", metavar="URL", help="where a browser finds the service of --url (default: the same)")
 
 
@@ -70,7 +72,8 @@ def _with_own_service(args: argparse.Namespace) -> None:
 def _against_given_service(args: argparse.Namespace) -> None:
     url = (args.public_url or args.url).rstrip("/")
     directions = (
-        f"Dashboard  {url}/\nAPI docs   {url}/docs\nCtrl-C stops the agents. The pool {args.pool} stays."
+        f"Dashboard  {url}/\nAPI docs   {url}/docs\n"
+        f"Ctrl-C stops the simulated jobs. The pool {args.pool} stays."
     )
     with connect(args, retries=_RETRIES_AT_START) as client:
         _watch(Agents(client, args.pool, args.seed), directions, args.epochs, require_service=lambda: None)

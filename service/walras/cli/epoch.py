@@ -4,7 +4,7 @@ import argparse
 
 from walras.cli.connection import add_pool_options, connect
 from walras.cli.output import add_output_option, show
-from walras.client import Client, ClientError, Epoch
+from walras.client import ApiError, Client, ClientError, Epoch
 from walras.operations.status import headline
 
 
@@ -25,6 +25,9 @@ def publish(client: Client, pool: str) -> None:
     try:
         print(_summary(client.run_epoch(pool)))
     except ClientError as error:
+        if isinstance(error, ApiError) and error.status == 403:  # A department's token runs no epoch.
+            print("It takes effect with the next epoch.")
+            return
         raise ClientError(
             f"the change is stored, but no epoch carries it yet: run `walras epoch`. {error}"
         ) from error

@@ -1,4 +1,4 @@
-"""`walras explain`: why a tenant got its amounts."""
+"""`walras explain`: why a tenant got its allocation."""
 
 import argparse
 

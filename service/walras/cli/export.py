@@ -7,7 +7,7 @@ from walras.cli.connection import add_pool_options, connect
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "To keep a cluster in step use `walras sync`, which lowers quotas before it raises others."
+        "To keep a cluster in step use `walras sync`, which lowers limits before it raises others."
     )
     parser.add_argument("scheduler", choices=["kubernetes", "kueue", "slurm"])
     add_pool_options(parser)

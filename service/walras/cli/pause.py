@@ -15,9 +15,7 @@ def run(args: argparse.Namespace) -> None:
     paused = args.command == "pause"
     with connect(args) as client:
         pool = client.patch_pool(args.pool, {"paused": paused})
-        outcome = (
-            "paused: every tenant has its own quota until `walras resume`" if paused else "no longer paused"
-        )
+        outcome = "paused: every tenant has its quota until `walras resume`" if paused else "no longer paused"
         print(f"The pool {args.pool} is {outcome}.", flush=True)
         publish(client, args.pool)
     if pool.get("observe"):

@@ -1,4 +1,4 @@
-"""`walras pin` and `walras unpin`: hold tenants at their own quota, or let them trade."""
+"""`walras pin` and `walras unpin`: hold tenants at their quotas, or let them trade."""
 
 import argparse
 

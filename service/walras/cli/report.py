@@ -20,13 +20,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_name_option(parser, "pool")
     add_name_option(parser, "tenant")
     parser.add_argument("--load", help="the work offered meanwhile, such as requests a second; 0 is idle")
-    parser.add_argument("--epoch", type=int, help="the epoch whose amounts the job had (default: the latest)")
+    parser.add_argument(
+        "--epoch", type=int, help="the epoch whose allocation the job had (default: the latest)"
+    )
     parser.add_argument(
         "--used",
         action="append",
         default=[],
         metavar="RESOURCE=AMOUNT",
-        help="what the job really held, if not the epoch's amount; may be repeated",
+        help="what the job really held, if not its allocation; may be repeated",
     )
     parser.add_argument("--id", help="a name for this measurement: sent again, it counts once")
     parser.add_argument(

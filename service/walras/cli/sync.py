@@ -20,7 +20,7 @@ from walras.schedulers.sync import Sync
 
 _SCHEDULERS = {
     "kubernetes": "keep a ResourceQuota in each tenant's namespace",
-    "kueue": "set the quotas of each tenant's ClusterQueue, and its demand from the Workloads",
+    "kueue": "set the nominalQuota of each tenant's ClusterQueue, and its demand from the Workloads",
     "slurm": "set GrpTRES on each tenant's account, and its demand from the queue",
 }
 _SHORTEST_INTERVAL = 0.1
@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             command.add_argument(
                 "--reclaim",
                 action="store_true",
-                help="requeue borrowers' youngest jobs when a job within its own guarantee lacks nodes",
+                help="requeue borrowers' youngest jobs when a job within its own allocation lacks nodes",
             )
         else:
             add_cluster_options(command)
@@ -72,7 +72,7 @@ def _add_common_options(parser: argparse.ArgumentParser) -> None:
         "--on-delete",
         choices=["zero", "keep"],
         default="zero",
-        help="what becomes of a deleted tenant's limits (default: zero, since its share goes to others)",
+        help="what becomes of a deleted tenant's limits (default: zero, since its quota goes to others)",
     )
     parser.add_argument(
         "--accept-rollback",

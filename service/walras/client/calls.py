@@ -141,7 +141,7 @@ class Client:
         return self._call("GET", pool_path(pool, "tenants", tenant, "estimate"))
 
     def export(self, pool: str, target: Literal["kubernetes", "kueue", "slurm"]) -> str:
-        """The latest amounts in a scheduler's own terms."""
+        """The latest allocations in a scheduler's own terms."""
         return self._transport.send("GET", pool_path(pool, "exports", target)).text
 
     def report(

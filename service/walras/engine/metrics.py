@@ -38,8 +38,8 @@ _POOL_GAUGES = {
     "tenants": "Tenants in the pool.",
     "silent_tenants": "Learning tenants without recent reports.",
     "guarded_tenants": "Tenants whose floor the guard has raised.",
-    "unresponsive_tenants": "Tenants whose reports do not depend on their amounts.",
-    "worse_off_tenants": "Tenants that measurably do worse than with their own quota.",
+    "unresponsive_tenants": "Tenants whose reports do not depend on their allocations.",
+    "worse_off_tenants": "Tenants that measurably do worse than with their quotas.",
     "worse_off_by_chance": "How many of those noise alone would give.",
     "gain_ratio": "Performance over that with static quotas, as the geometric mean of the tenants'.",
     "gain_low_ratio": "The lower end of its 90% interval.",
@@ -49,14 +49,14 @@ _POOL_GAUGES = {
     "observing": "1 if the pool only observes.",
     "sync_age_seconds": "Time since a scheduler last reported on the pool.",
     "sync_interval_seconds": "The most time that it means to leave between passes.",
-    "enforcement_age_seconds": "Time since a scheduler last enforced the amounts.",
-    "blocking_findings": "What the scheduler last found that keeps amounts from being in force.",
+    "enforcement_age_seconds": "Time since a scheduler last enforced the allocations.",
+    "blocking_findings": "What the scheduler last found that keeps allocations from being in force.",
 }
 _RESOURCE_GAUGES = {
     "price": ("prices", "Price per unit; the whole pool is worth 1."),
     "movement_ratio": ("movement", "Share of the capacity that changed hands in the latest epoch."),
     "capacity": ("capacity", "Capacity, in the base unit."),
-    "allocated": ("allocated", "Sum of the published amounts, in the base unit."),
+    "allocated": ("allocated", "Sum of the allocations, in the base unit."),
 }
 
 

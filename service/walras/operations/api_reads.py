@@ -12,6 +12,11 @@ def read(client: Client, pool: str, *path: str, **query: str | int) -> Json:
     return decode(transport_of(client).send("GET", pool_path(pool, *path), params=query))
 
 
+def identity(client: Client) -> Json:
+    """The token's role, and its pool, department or tenant."""
+    return decode(transport_of(client).send("GET", "/v1/whoami"))
+
+
 def read_overview(client: Client, pool: str, *path: str, **query: str | int) -> Json:
     """The pool's, or with a department's token that department's."""
     try:
@@ -19,7 +24,7 @@ def read_overview(client: Client, pool: str, *path: str, **query: str | int) -> 
     except ApiError as error:
         if error.status != 403:
             raise
-        if not (department := decode(transport_of(client).send("GET", "/v1/whoami")).get("department")):
+        if not (department := identity(client).get("department")):
             raise
     return read(client, pool, "departments", department, "overview", *path, **query)
 

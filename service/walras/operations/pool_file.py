@@ -15,7 +15,22 @@ from walras.operations.fields import AMOUNTS, TEXT_FIELDS, typed, written_amount
 
 # The API's defaults, which never change. A file is easier to read without them, and one that does not
 # mention `paused` or `pinned` cannot end a later pause or pin.
-_POOL_DEFAULTS = {"learner": "safe", "paused": False, "max_movement": 0.1, "silent_after": 10}
+_PAPER_DEFAULTS = {
+    "sub_phases": 1,
+    "sigma": 0.05,
+    "delta": 0.05,
+    "horizon": None,
+    "theta_min": 0.01,
+    "c_mu": 1,
+    "alpha_multiplier": 1,
+}
+_POOL_DEFAULTS = {
+    "learner": "safe",
+    "paused": False,
+    "max_movement": 0.1,
+    "silent_after": 10,
+    "paper": _PAPER_DEFAULTS,
+}
 _RESOURCE_DEFAULTS = {"unit": 1, "exported": True}
 _TENANT_DEFAULTS = {"weight": 1, "goal": "maximize", "pinned": False, "utility": {"family": "auto"}}
 

@@ -90,7 +90,7 @@ def describe_allocations(
     columns: dict[str, Callable[[Any], str]] = {"BUDGET": lambda row: f"{row['budget']:.1%}"}
     bracket = "proposed" if allocations[0].get("proposed") else "entitlement"
     for resource in allocations[0]["amounts"]:
-        title = f"{resource} ({'proposed' if bracket == 'proposed' else 'entitled'})"
+        title = f"{resource} ({'proposed' if bracket == 'proposed' else 'quota'})"
         columns[title] = partial(_amounts, resource, bracket)
     if any(gain["verdict"] != "unknown" for gain in gains.values()):
         title = "EXPECTED GAIN" if bracket == "proposed" else "GAIN"
@@ -167,7 +167,7 @@ def _outcome(status: Status) -> list[str]:
     known = f"; tenants: {verdicts}" if latest["gain"]["value"] is not None else ""
     lines = [f"Gain over static quotas: {_interval(latest['gain'])}{known}"]
     if worse := [f"{name} ({_tenant_gain(status.gains[name])})" for name in status.worse_off]:
-        lines.append(f"Worse off than with their own quota: {listed(worse)}")
+        lines.append(f"Worse off than with their quotas: {listed(worse)}")
     return lines
 
 

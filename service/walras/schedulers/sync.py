@@ -17,8 +17,8 @@ from walras.schedulers.rollback import rollback_finding
 from walras.schedulers.running import Journal
 
 _COST_OF_MARKET_LENDING = (
-    "with `lending: market` each quota is a hard cap that follows demand, so a job beyond it waits for a "
-    "pass and an epoch even in an empty cluster: `lending: scheduler` lets it start at once"
+    "with `lending: market` each allocation is a hard cap that follows demand, so a job beyond it waits for "
+    "a pass and an epoch even in an empty cluster: `lending: scheduler` lets it start at once"
 )
 
 

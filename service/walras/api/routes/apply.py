@@ -46,7 +46,7 @@ def apply_change(
     caller: Caller,
     service: TheService,
     dry_run: Annotated[bool, Query(description="Validate and answer, but change nothing.")] = False,
-    entitlements: Annotated[bool, Query(description="Also say whose entitlements change, and how.")] = False,
+    entitlements: Annotated[bool, Query(description="Also say whose quotas change, and how.")] = False,
 ) -> Response:
     """One transaction, validated as a whole: a resource can leave together with the limits that name it,
     and a minimum can move from one tenant to another. `If-Match` takes the pool's ETag.

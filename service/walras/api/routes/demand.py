@@ -45,7 +45,7 @@ def put_demands(
     body: Annotated[Demands, example({"demands": {"etl": {"nvidia.com/gpu": 0}, "speech": {}}})],
     service: TheService,
 ) -> Response:
-    """Up to 10,000, all or none. Send running plus pending work: usage alone would ratchet quotas down."""
+    """Up to 10,000, all or none. Send running plus pending work: usage alone would only ever fall."""
     with service.store.write() as connection:
         set_demands(connection, get_pool(connection, pool, lock=True), body.demands)
     return answer({"tenants": len(body.demands)})

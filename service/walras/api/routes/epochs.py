@@ -77,7 +77,7 @@ async def run_epoch(
     """Learns from new reports, solves the market and publishes the result. Further pages are read with
     `GET .../epochs/{number}`. The pool's timer keeps its own beat.
 
-    A **dry run** is unpaged, and each row has its present amounts as `before`. Its body may change
+    A **dry run** is unpaged, and each row has its present allocation as `before`. Its body may change
     the `pool`'s settings, its `resources`, `departments` and `tenants`, to see what that would do.
     """
     edits = body if body and any(value for _, value in body) else None

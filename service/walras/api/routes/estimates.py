@@ -22,7 +22,7 @@ RECENT_REPORTS = 200
     **operation(Group.INSIGHT, Code.POOL_NOT_FOUND, Code.TENANT_NOT_FOUND),
 )
 def get_estimate(pool: PoolName, tenant: TenantName, service: TheService) -> Response:
-    """What one more `unit` of each resource is worth to it, in its feedback's unit, and how sure that is.
+    """What one more `unit` of each resource is worth to it, in its reports' unit, and how sure that is.
 
     Reports count once an epoch has taken them; whatever is not known yet is null. For a tenant with a
     declared `theta`, this describes that utility, and every interval is a point.

@@ -1,4 +1,4 @@
-"""The latest amounts in a scheduler's own terms."""
+"""The latest allocations in a scheduler's own terms."""
 
 from typing import Annotated
 
@@ -30,7 +30,7 @@ _Scheduler = Annotated[
 
 @router.get(
     "/v1/pools/{pool}/exports/{target}",
-    summary="Export the latest amounts",
+    summary="Export the latest allocations",
     response_class=Response,
     **operation(
         Group.SCHEDULERS,

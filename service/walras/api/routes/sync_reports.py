@@ -34,7 +34,7 @@ def put_usage(
     """One sample of what the scheduler sees; send one at a steady pace, as `walras sync` does.
 
     A report without `used` is learned against the mean of its tenant's samples in its epoch, if there are
-    any, and against the epoch's amounts otherwise.
+    any, and against its allocation otherwise.
     """
     with service.store.write() as connection:
         unknown = add_samples(connection, get_pool(connection, pool, lock=True), body.usage)
@@ -62,7 +62,7 @@ def put_available(
 
 @router.put(
     "/v1/pools/{pool}/enforcement",
-    summary="Say whether the amounts are enforced",
+    summary="Say whether the allocations are enforced",
     response_model=Enforcement,
     **operation(Group.SCHEDULERS, Code.POOL_NOT_FOUND),
 )
@@ -77,7 +77,7 @@ def put_enforcement(
 
 @router.get(
     "/v1/pools/{pool}/enforcement",
-    summary="See whether the amounts are enforced",
+    summary="See whether the allocations are enforced",
     response_model=Enforcement,
     **operation(Group.SCHEDULERS, Code.POOL_NOT_FOUND, Code.NOT_ENFORCED),
 )

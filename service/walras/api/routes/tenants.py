@@ -67,7 +67,7 @@ def put_tenant(
     caller: Caller,
     service: TheService,
 ) -> Response:
-    """Its entitlement, the static quota that it should do no worse than, is per resource
+    """Its quota (`entitlement`), which it should do no worse than, is per resource
     `max(minimum, endowment + level * weight)`, at the level that uses up the capacity.
 
     Replacing it keeps its demand and its reports; another family or `goal` refits from those reports.

@@ -30,7 +30,7 @@ def create_token(
     body: Annotated[TokenRequest, example(_EXAMPLE)], actor: TheActor, service: TheService
 ) -> Response:
     """A reader reads its pool. A scheduler token does that too, and sends what `walras sync` and `walras
-    collect` send. A tenant token posts its own feedback and demand, reads its own allocation, estimate and
+    collect` send. A tenant token posts its own reports and demand, reads its own allocation, estimate and
     explanation, and sees nothing of other tenants. A department token reads all under its department, and
     edits the tenants there. A token is deleted with its pool, department or tenant.
     """

@@ -23,16 +23,18 @@ class EpochCertificate(BaseModel):
 
 class Row(BaseModel):
     tenant: str
-    budget: float = Field(description="The entitlement's worth, plus a share of what others leave unspent.")
-    entitlement: ByResource = Field(description="Its static quota.")
-    equilibrium: ByResource = Field(description="The market's answer.")
-    amounts: ByResource = Field(description="What to enforce: the equilibrium, damped and rounded.")
-    silent: bool = Field(description="It has no recent reports, so it keeps at least its entitlement.")
-    guarded: bool = Field(description="It measured worse than at its entitlement, so its floor was raised.")
+    budget: float = Field(description="Its quota's worth, plus a share of what others leave unspent.")
+    entitlement: ByResource = Field(description="Its quota.")
+    equilibrium: ByResource = Field(description="Its target: what it buys with its budget.")
+    amounts: ByResource = Field(description="Its allocation, to be enforced: the target, paced and rounded.")
+    silent: bool = Field(description="It has no recent reports, so it keeps at least its quota.")
+    guarded: bool = Field(
+        description="It measured worse than with its quota, so it gets some or all of that back."
+    )
     pinned: bool
-    unresponsive: bool = Field(description="Its reports measurably do not depend on its amounts.")
+    unresponsive: bool = Field(description="Its reports measurably do not depend on its allocation.")
     balance: float = Field(
-        description="What it has saved, or owes if negative, in epochs of its entitlement's worth."
+        description="What it has saved, or owes if negative, in epochs of its quota's worth."
     )
     load: float | None = Field(
         None, description="The mean `load` of the reports that this epoch learned, if any."
@@ -46,14 +48,16 @@ class Row(BaseModel):
         "Only in a pool with a group or `scheduler` lending.",
     )
     proposed: ByResource | None = Field(
-        None, description="Only while observing: the amounts that Walras would move to."
+        None, description="Only while observing: the allocation that Walras would move to."
     )
     department: str | None = Field(None, description="Only if it is in one.")
     reserved: ByResource | None = Field(None, description="What it keeps even when idle, if anything.")
 
 
 class EpochRow(Row):
-    before: ByResource | None = Field(None, description="Dry runs only: its present amounts, if it has any.")
+    before: ByResource | None = Field(
+        None, description="Dry runs only: its present allocation, if it has one."
+    )
 
 
 class Allocation(Row):
@@ -64,7 +68,7 @@ class Epoch(BaseModel):
     epoch: int = Field(description="Counts from 1, without gaps.")
     created_at: str = Field(json_schema_extra={"format": "date-time"})
     status: Status = Field(
-        description="Outside `solved` and `observing`, `equilibrium` is the entitlement within limits."
+        description="Outside `solved` and `observing`, `equilibrium` is the quota within limits."
     )
     warnings: list[str]
     prices: ByResource = Field(

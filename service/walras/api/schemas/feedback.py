@@ -19,7 +19,7 @@ class Report(TypedDict):
             Field(
                 ge=0,
                 le=MAX_EPOCH,
-                description="The epoch whose amounts were measured; by default the latest. "
+                description="The epoch whose allocation was measured; by default the latest. "
                 "0, with every resource in `used`, is a measurement from before the pool.",
             ),
         ]

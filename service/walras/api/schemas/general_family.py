@@ -69,8 +69,8 @@ class Link(_Kind):
         None,
         ge=1e-12,
         le=1e21,
-        description="For `logistic` and `saturating`: the most that the feedback can be, in its own unit. "
-        "If the goal is `minimize`, it is the most that 1 / feedback can be.",
+        description="For `logistic` and `saturating`: the most that a report can be, in its own unit. "
+        "If the goal is `minimize`, it is the most that 1 / report can be.",
     )
 
 

@@ -34,7 +34,7 @@ class Resource(Input, ResourceMapping):
     )
     step: PositiveAmount | None = Field(
         None,
-        description="Published amounts are whole multiples of it; null means divisible. "
+        description="Allocations are whole multiples of it; null means divisible. "
         "When absent: 1m for `cpu`, 1Mi for `memory`, 1 for `*/gpu`, otherwise divisible.",
     )
     group: ResourceName | None = Field(
@@ -91,26 +91,26 @@ class PoolConfiguration(Input, PoolMapping):
     )
     paused: bool = Field(
         False,
-        description="True gives every tenant its entitlement, from the next epoch. "
+        description="True gives every tenant its quota, from the next epoch. "
         "Set by PATCH, it stays true until a request says false.",
     )
     observe: bool | None = Field(
-        None, description="True publishes the entitlements, and what Walras would move to as `proposed`."
+        None, description="True publishes the quotas, and what Walras would move to as `proposed`."
     )
     lending: Literal["market", "scheduler"] | None = Field(
         None,
-        description="`market`, the default: demand caps a quota. `scheduler`: quotas are guarantees, "
-        "and the scheduler lends what is unused and takes it back.",
+        description="`market`, the default: demand caps an allocation. `scheduler`: allocations are "
+        "guarantees, and the scheduler lends what is unused and takes it back.",
     )
     credit_epochs: float | None = Field(
         None,
         ge=0,
         le=10**6,
-        description="How many epochs of its entitlement's worth a tenant may save, or owe. When absent: 0.",
+        description="How many epochs of its quota's worth a tenant may save, or owe. When absent: 0.",
     )
     risk: Risk = Field(
         None,
-        description="The share of its own quota's performance that learning may cost a tenant, as a running "
+        description="The share of its quota's performance that learning may cost a tenant, as a running "
         f"mean; 0 never explores. When absent: {DEFAULT_RISK}.",
     )
     max_movement: float = Field(
@@ -123,15 +123,15 @@ class PoolConfiguration(Input, PoolMapping):
         DEFAULT_SILENT_AFTER,
         ge=1,
         le=10**9,
-        description="Epochs without a report, after which a learning tenant keeps its entitlement.",
+        description="Epochs without a report, after which a learning tenant keeps its quota.",
     )
     paper: Paper = Field(default_factory=Paper)
     name: Name | None = Field(None, description="Ignored, so that what GET returns can be PUT back.")
     latest_epoch: int | None = Field(None, description="Ignored likewise.")
     available: ByResource | None = Field(
         None,
-        description="What the scheduler says there is, which epochs use in place of `capacity`. Ignored "
-        "likewise: it has a route of its own.",
+        description="Ignored likewise, since it has a route of its own. It is what the scheduler says there "
+        "is, which epochs use in place of `capacity`.",
     )
 
     def stored(self) -> Json:

@@ -32,7 +32,7 @@ class SchedulerFinding(Input):
     tenant: Name | None = None
     message: str = Field(max_length=1000)
     cure: str = Field("", max_length=1000)
-    blocking: bool = Field(False, description="True if the amounts are not in force because of it.")
+    blocking: bool = Field(False, description="True if the allocations are not in force because of it.")
 
 
 class EnforcementReport(Input):
@@ -40,7 +40,7 @@ class EnforcementReport(Input):
         pattern="^[a-z][-a-z0-9]{0,31}$", description="Such as `kubernetes`, `kueue` or `slurm`."
     )
     state: Literal["enforced", "partial", "observing", "held", "restored"] = Field(
-        description="`partial`: not for every tenant. `observing`: nothing is written. `held`: the quotas "
+        description="`partial`: not for every tenant. `observing`: nothing is written. `held`: the limits "
         "were left as they were. `restored`: the scheduler was given back as it was found."
     )
     epoch: int | None = Field(None, ge=0, le=MAX_EPOCH, description="The epoch that the pass worked from.")

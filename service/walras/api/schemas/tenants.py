@@ -92,11 +92,11 @@ class TenantConfiguration(Input, TenantMapping):
     limit: AmountsOrShares = Field(
         default_factory=dict, description="The operator's cap on a resource or a group; 0 means not eligible."
     )
-    goal: Goal = Field("maximize", description="Whether higher or lower feedback is better.")
+    goal: Goal = Field("maximize", description="Whether a higher or a lower report is better.")
     utility: Utility = Field(default_factory=lambda: Utility.model_validate({}))
     pinned: bool = Field(
         False,
-        description="True holds it at its entitlement. Set by PATCH, it stays until a request says false.",
+        description="True holds it at its quota. Set by PATCH, it stays until a request says false.",
     )
     risk: Risk = Field(None, description="As the pool's, which holds when this is absent.")
     department: Name | None = Field(
@@ -215,7 +215,7 @@ class AppliedChange(BatchOutcome):
     )
     department_outcome: DepartmentOutcome | None = Field(None, description="Likewise.")
     entitlements: dict[str, EntitlementChange] | None = Field(
-        None, description="With `?entitlements=true`: every tenant of the pool whose entitlement changes."
+        None, description="With `?entitlements=true`: every tenant of the pool whose quota changes."
     )
 
 

@@ -1,6 +1,7 @@
 """GrpTRES limits on each tenant's account. A key is a TRES name."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -24,7 +25,7 @@ _OWN_NAMES = {"cpu": "cpu", "memory": "mem"}
 
 # Without cluster=, sacctmgr would change the account on every cluster that shares its database.
 _LOCAL_CLUSTER = """cluster=$(scontrol show config | sed -n 's/^ClusterName *= *//p')\n"""
-_NO_LENDING = "# These guarantees are hard limits: only `walras sync slurm` lends what is idle.\n"
+_NO_LENDING = "# These allocations are hard limits: only `walras sync slurm` lends what is idle.\n"
 
 # Pools that also serve Kubernetes count CPUs in thousandths, so their fractions are rounded, not refused.
 _CPU = replace(WHOLE, coarse=False)
@@ -36,9 +37,13 @@ class SlurmLayout(Layout):
         return self.in_units({name: each["capacity"] for name, each in self.pool["resources"].items()})
 
     def quotas(self) -> dict[str, Limits]:
-        """An idle account keeps its entitlement: a limit of 0 would hold or refuse its next job."""
+        """An idle account keeps its quota: a limit of 0 would hold or refuse its next job.
+
+        An account is idle if it has nothing beyond what it has reserved.
+        """
         amounts, entitlements = self.amounts(), self.entitlements()
-        wishes = {name: own if any(own.values()) else entitlements[name] for name, own in amounts.items()}
+        idle = {name for name, own in amounts.items() if Counter(own) <= Counter(self.reserved(name))}
+        wishes = {name: entitlements[name] if name in idle else own for name, own in amounts.items()}
         return fenced(wishes, self.fences, amounts, [wishes])
 
     @cached_property

@@ -87,7 +87,7 @@ class Layout:
 
     @property
     def lends(self) -> bool:
-        """Whether quotas are guarantees, and the scheduler lends what is unused."""
+        """Whether allocations are guarantees, and the scheduler lends what is unused."""
         return self.pool.get("lending") == "scheduler"
 
     @property

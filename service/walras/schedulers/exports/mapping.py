@@ -70,8 +70,9 @@ class PoolMapping(BaseModel):
         None,
         pattern=OBJECT_NAME,
         max_length=253,
-        description="A cohort for the ClusterQueues, so that Kueue can preempt work above a lowered quota. "
-        "Each quota stays a hard cap (`borrowingLimit` 0). Default: none.",
+        description="The cohort of the ClusterQueues, above those of departments. Under `market` lending it "
+        "lets Kueue preempt work above a lowered allocation, which stays a hard cap. Default: none, or under "
+        "`scheduler` lending the queues' present cohort or the pool's name.",
     )
     slurm_cluster: str | None = Field(
         None,

@@ -164,7 +164,7 @@ class ClusterQueues(Scheduler[SpreadLayout]):
         if found_annotation(pool) not in annotations_of(queue):
             raise Refused(
                 "an export or an earlier release wrote it, and kept no record of what it was: set the pool's "
-                "`observe` to false, run `walras sync kueue` once, and restore again to get the entitlements"
+                "`observe` to false, run `walras sync kueue` once, and restore again to get the quotas"
             )
         if (wanted := restored(pool, queue)) is None:
             self._cluster.delete(f"{_QUEUES}/{name}")
