@@ -7,7 +7,7 @@ DATA ?=
 # Modules are compiled as they are first used, which is quicker than compiling all on installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-cluster test-compose lint benchmark openapi lock
+.PHONY: demo test test-cluster test-compose lint benchmark openapi reference lock
 
 demo: $(VENV)/.service
 	$(BIN)/walras demo
@@ -34,6 +34,9 @@ benchmark: $(VENV)/.dev
 
 openapi: $(VENV)/.dev
 	$(BIN)/python -m walras.api.spec > openapi/openapi.json
+
+reference: openapi
+	$(BIN)/python -m tests.manual.reference
 
 # Needs uv. The lock files hold versions and hashes but no addresses, so any index can serve them.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate

@@ -10,6 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from walras import client
+from walras.api.schemas.departments import DepartmentConfiguration
 from walras.api.schemas.epochs import Epoch
 from walras.api.schemas.feedback import Report
 from walras.api.schemas.pools import PoolConfiguration
@@ -163,11 +164,18 @@ def configuration():
     yield "# Configuration"
     yield (
         "Pool files and the HTTP API use the same fields. An *amount* is a number in the base unit "
-        "(cores, bytes or devices), or a Kubernetes quantity such as `500m` or `1.5Gi`. A *map* has the "
-        "names of resources as its keys. The [glossary](../concepts/glossary.md) relates the API's names "
-        "to this manual's words."
+        "(cores, bytes or devices), or a Kubernetes quantity such as `500m` or `1.5Gi`. In `endowment`, "
+        "`minimum`, `limit` and `reserved` it may be a share of the pool's capacity, such as `25%`. A *map* "
+        "has the names of resources as its keys. The [glossary](../concepts/glossary.md) relates the API's "
+        "names to this manual's words."
     )
-    kinds = {"Pool": PoolConfiguration, "Tenant": TenantConfiguration, "Report": Report, "Epoch": Epoch}
+    kinds = {
+        "Pool": PoolConfiguration,
+        "Department": DepartmentConfiguration,
+        "Tenant": TenantConfiguration,
+        "Report": Report,
+        "Epoch": Epoch,
+    }
     for title, kind in kinds.items():
         schema = TypeAdapter(kind).json_schema()
         yield from field_sections(f"## {title}", schema, schema.get("$defs", {}), is_input=kind is not Epoch)

@@ -42,7 +42,7 @@ def follow(server, client, tmp_path, monkeypatch, capsys):
         "NO_PROXY": "127.0.0.1",
     }
 
-    def type_in(line):
+    def type_in(line, is_refused):
         if line.startswith("export "):
             os.environ.update(each.split("=", 1) for each in shell(f"{line}; env -0").split("\0") if each)
             return ""
@@ -50,6 +50,9 @@ def follow(server, client, tmp_path, monkeypatch, capsys):
             return shell(line)
         command, _, file = line.replace(" --follow", "").partition(" > ")
         status, (output, errors) = main(shlex.split(command)[1:]), capsys.readouterr()
+        if is_refused:
+            assert status != 0, line
+            return errors
         assert status == 0 or (command == "walras doctor" and "cure:" in output), f"{line}\n{output}{errors}"
         if file:
             Path(file).write_text(output)
@@ -63,7 +66,7 @@ def follow(server, client, tmp_path, monkeypatch, capsys):
                 elif step.kind == "python":
                     exec(step.text, {})
                 else:
-                    output = type_in(step.text)
+                    output = type_in(step.text, is_refused=re.match(r"walras [a-z-]+: ", step.shown))
                     assert shows(step.shown, output), f"{step.text}\n{output}"
 
     return run
@@ -87,6 +90,12 @@ def test_configuring_reporting_and_monitoring(follow, client):
     client.run_epoch("research")
     assert client.estimate("research", "vision")["observations"] == 8
     assert "vision" in Path("amounts.csv").read_text()
+
+
+def test_departments_promises_and_accounts(follow):
+    for page in ("departments", "promises", "accounts"):
+        follow(f"how-to/{page}.md")
+    assert "department,lab,lab,research/lab" in Path("accounts.csv").read_text()
 
 
 def test_adopting_writes_nothing_while_the_pool_observes(follow, cluster):  # noqa: F811
