@@ -1,8 +1,13 @@
 """Random markets, for the benchmarks and the tests."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.arrays import Floats, Mask
+from walras.market.departments.bounds import Bounds
+from walras.market.departments.endowments import with_departments
+from walras.market.departments.tree import Tree
 from walras.market.groups import Groups
 from walras.market.types import Market
 from walras.market.utilities import Family, Utilities
@@ -100,3 +105,37 @@ def lopsided_market(seed: int, orders: float = 8.0) -> tuple[str, tuple[str, ...
     limit = np.where(rng.random((n, m)) < rng.choice([0.5, 0.8, 0.95]), near, unlimited)
     utilities = market.utilities.restricted_to(limit > 0)
     return family, features, Market(utilities, endowment, np.minimum(minimum, limit), limit)
+
+
+def random_tree(rng: np.random.Generator, n: int, d: int, levels: int = 8) -> Tree:
+    """From flat to deep, with empty departments and tenants outside any."""
+    parent, depth, nesting = np.full(d, -1), np.ones(d, int), rng.choice([0.0, 0.5, 0.9])
+    for row in range(1, d):
+        above = int(rng.integers(max(row - 3, 0), row))
+        if rng.random() < nesting and depth[above] < levels:
+            parent[row], depth[row] = above, depth[above] + 1
+    return Tree(parent, rng.integers(-int(rng.integers(2)), d, n))
+
+
+def under_departments(market: Market, seed: int) -> Market:
+    """A random tree, with bounds around what each department owns, and many of them exactly that."""
+    rng, (n, m) = np.random.default_rng([seed, 1]), market.endowment.shape
+    tree = random_tree(rng, n, round(min(n, 40) ** rng.random()))
+    members = market.groups.members if market.groups else random_members(rng, m)[: rng.integers(2)]
+    owned = tree.sums(market.endowment)[:-1]
+
+    def around(amounts: Floats, most: float, otherwise: float) -> Floats:
+        exact = rng.choice([0, 0.5, 1, 1, 1], amounts.shape)
+        factor = np.where(rng.random(amounts.shape) < 0.3, exact, rng.uniform(0.3, most, amounts.shape))
+        return np.where(rng.random(amounts.shape) < rng.choice([0, 0.2, 0.5, 1]), factor * amounts, otherwise)
+
+    limit, groups = around(owned, 1.6, np.inf), Groups(members, around(owned @ members.T, 1.6, np.inf))
+    limit = np.minimum(limit, groups.spread(groups.limit, np.inf))
+    floor = groups.fitted(np.minimum(around(owned, 1.0, 0.0) * (rng.random() < 0.4), limit))
+    bounds = Bounds.of(tree, floor, limit, groups)
+    minimum = bounds.fitted(market.minimum, 0 * market.minimum)
+    limit = np.where(bounds.room_for_tenants(minimum) + minimum > 0, market.limit, 0.0)
+    market = replace(
+        market, utilities=market.utilities.restricted_to(limit > 0), minimum=minimum, limit=limit
+    )
+    return with_departments(market, bounds, bounds.fitted(market.endowment, minimum))

@@ -53,6 +53,40 @@ def test_a_pool_without_any_of_this_has_no_new_field(http):
     assert explained(pool).keys().isdisjoint({"departments", "reserved", "grants"})
 
 
+def test_a_limit_above_the_tenant_is_named_as_what_stops_it(pool):
+    ok(pool.put("/tenants/c/demand", {"cpu": 0}))
+    ok(pool.patch("/departments/science", {"limit": {"cpu": 10}}))
+    explanation = explained(pool)
+    assert (explanation["resources"]["cpu"]["bound"], explanation["resources"]["cpu"]["amount"]) == (
+        "department",
+        pytest.approx(5, rel=1e-4),
+    )
+    assert "You get no more because department science is at its limit of 10 cpu." in explanation["sentences"]
+    assert "(science at 10 cpu)" in findings(pool)["department_limit"]["text"]
+
+    ok(pool.patch("/departments/science", {"limit": {"cpu": 6}}))
+    explanation = explained(pool)
+    assert explanation["sentences"][0].startswith(
+        "Department science has a limit of 6 cpu for all its tenants"
+    )
+    assert "raise the limit of department science" in explanation["sentences"][1]
+    assert explanation["change"]["causes"][0] == "department"
+
+    ok(pool.patch("/departments/science", {"limit": {"cpu": 17}}))
+    assert explained(pool)["resources"]["cpu"]["bound"] is None
+    assert "department_limit" not in findings(pool)
+
+
+@pytest.mark.parametrize(
+    ("idle", "cause"),
+    [("b", "Others in department lab leave quota unused"), ("c", "Others leave part of their quota unused")],
+)
+def test_tells_whether_idle_quota_came_from_its_own_department(pool, idle, cause):
+    ok(pool.put(f"/tenants/{idle}/demand", {"cpu": 0}))
+    first = explained(pool)["sentences"][0]
+    assert first.startswith(cause) and first.endswith("so you get 4 cpu on top of yours.")
+
+
 def test_tells_what_is_reserved_and_when_it_stands_idle(pool):
     ok(pool.patch("/tenants/a", {"reserved": {"cpu": "12.5%"}}))
     ok(pool.put("/tenants/a/demand", {"cpu": 0}))

@@ -10,6 +10,7 @@ from walras.epoch.credit import Accounts, Loans, appetites, arrange_loans, lent_
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
 from walras.learning.interface import Proposal
+from walras.market.departments.endowments import with_departments, with_idle_departments
 from walras.market.types import Market
 from walras.market.utilities import Family
 
@@ -35,11 +36,12 @@ def budgets_of(
             return np.divide(bundles @ previous.prices, worth, out=np.ones_like(worth), where=worth > 0)
 
         usable = np.where(tenants.pinned[:, None], terms.entitlement, _dearest_usable(terms, previous.prices))
-        least = np.maximum(multiple(firm), proposal.least_spending)
+        least = np.maximum(multiple(_with_department_minimums(terms, firm)), proposal.least_spending)
         loans = arrange_loans(accounts, appetites(proposal.aims), worth, least, multiple(usable))
         part = np.minimum(loans.spending / np.maximum(multiple(quota), 1e-9), 1)
         floor = np.maximum(firm, (part * proposal.kept)[:, None] * quota)
-        endowment = lent_out(loans, terms.entitlement, quota, floor, previous.prices)
+        kept = _with_department_minimums(terms, floor)
+        endowment = lent_out(loans, terms.entitlement, np.maximum(quota, kept), kept, previous.prices)
         # A learned curve describes the mix that the tenant wants, whatever it spends.
         is_local = tenants.learning & (tenants.family == Family.AUTO) & (pool.learner == "safe")
         stretch = np.where(is_local, np.maximum(part * np.maximum(loans.spending, 1), 1e-3), 1.0)
@@ -47,6 +49,12 @@ def budgets_of(
     limit = np.where(tenants.pinned[:, None], quota, terms.limit)
     groups = terms.groups if terms.groups.limited else None
     market = Market(utilities.restricted_to(terms.usable > 0), endowment, floor, limit, groups)
+    if (bounds := terms.departments) and len(quota):
+        endowment = with_idle_departments(
+            endowment, bounds.tree, terms.department_entitlement, terms.capacity
+        )
+        owned = np.clip(endowment, floor, terms.standing_quota)
+        market = with_departments(replace(market, endowment=endowment), bounds, owned)
     return Budgets(loans, market, np.where(proposal.guarded[:, None], floor, firm))
 
 
@@ -64,6 +72,13 @@ def settled(
         return accounts
     by_usage = (pool.lending == "scheduler") & ~np.isnan(tenants.usage)
     return accounts.settled(terms.entitlement, np.where(by_usage, tenants.usage, shares), prices, rate)
+
+
+def _with_department_minimums(terms: Terms, floor: Floats) -> Floats:
+    """What is never lent (n, m): the `floor`, and each tenant's part of its departments' minimums."""
+    if (bounds := terms.departments) is None:
+        return floor
+    return bounds.raised(bounds.raised(floor, terms.own_quota), terms.standing_quota)
 
 
 def _dearest_usable(terms: Terms, prices: Floats) -> Floats:

@@ -46,5 +46,8 @@ def _without_trade(status: Status, terms: Terms) -> Outcome:
 def opening_within_bounds(opening: Floats, tenants: Tenants, terms: Terms, market: Market) -> Floats:
     """Minimums and pins come first; the opening phase hands out the rest."""
     kept = np.where(tenants.pinned[:, None], terms.own_quota, terms.minimum)
+    if terms.departments:
+        kept = terms.departments.raised(kept, terms.own_quota)
     free = np.maximum(terms.capacity - kept.sum(axis=0), 0) / np.where(terms.capacity > 0, terms.capacity, 1)
-    return terms.groups.fitted(np.minimum(kept + opening * free, market.limit), kept)
+    amounts = terms.groups.fitted(np.minimum(kept + opening * free, market.limit), kept)
+    return terms.departments.fitted(amounts, kept) if terms.departments else amounts

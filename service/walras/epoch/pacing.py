@@ -14,6 +14,7 @@ from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
 from walras.learning.interface import Proposal
 from walras.market.damping import approach, held_still, movement, settle
+from walras.market.departments.parts import within_bounds
 from walras.market.types import Market
 
 # How far under its own quota's utility another tenant's urgent change may leave a tenant before that
@@ -57,15 +58,23 @@ def paced(
     room = RESERVED * pool.max_movement * swings
     shares = approach(start, equilibrium, terms.capacity, pool.max_movement - room)
     still = tenants.learning & ~(urgent | afresh) & _is_slight(budgets.market, previous.shares, equilibrium)
-    if still.any() and not terms.groups.exceeded(calm := held_still(previous.shares, shares, still)).any():
-        shares = calm
+    if still.any():
+        calm = within_bounds(market.departments, held_still, previous.shares, shares, still)
+        shares = shares if terms.groups.exceeded(calm).any() else calm
     shares = np.clip(shares, market.minimum, market.limit)
     if not swings:
         return shares, np.zeros_like(shares)
     least = np.clip(KEPT * terms.own_quota, market.minimum, shares)
     most = np.where(is_free[:, None], market.limit, shares)
     room = max(room, pool.max_movement - movement(previous.shares, shares, terms.capacity).max())
-    return shares, dither_of(swing, shares, previous.dither, least, most, terms.capacity, room)
+
+    def dither(swing: Floats, part: Floats, former: Floats, least: Floats, most: Floats) -> Floats:
+        # Departments that swing apart from each other share the room by what they hold.
+        whole = terms.capacity if len(part) == len(shares) else part.sum(axis=0)
+        return dither_of(swing, part, former, least, most, whole, room)
+
+    tables = swing, shares, previous.dither, least, most
+    return shares, within_bounds(market.departments, dither, *tables, base=shares)
 
 
 def _is_slight(market: Market, held: Floats, equilibrium: Floats) -> Mask:

@@ -22,7 +22,7 @@ from walras.epoch.usage import Usage, usage_floor
 from walras.epoch.versions import current
 from walras.learning.interface import Reports
 from walras.market.damping import movement
-from walras.market.rounding import round_in_turns
+from walras.market.departments.rounding import round_within_bounds
 from walras.market.settlement import trim_to_capacity
 from walras.market.solver import solve
 
@@ -122,9 +122,11 @@ def solve_once(pool: Pool, tenants: Tenants) -> Epoch:
 
 def _published(pool: Pool, terms: Terms, previous: Previous, shares: Floats) -> tuple[Floats, Floats, Floats]:
     """The shares within the capacity to the last digit, the same in whole steps, and what rounding owes."""
-    shares = shares.copy()
+    bounds, shares = terms.departments, shares.copy()
+    if bounds:
+        shares = bounds.fitted(shares, np.minimum(terms.minimum, shares))
     trim_to_capacity(shares, np.where(pool.step > 0, np.inf, terms.capacity), terms.minimum, terms.limit)
     groups = terms.groups if pool.groups else None
-    return shares, *round_in_turns(
-        shares, pool.step, terms.capacity, previous.amounts, previous.remainder, groups
+    return shares, *round_within_bounds(
+        shares, pool.step, terms.capacity, previous.amounts, previous.remainder, groups, bounds
     )

@@ -11,6 +11,7 @@ from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
 from walras.epoch.usage import Usage, round_up
 from walras.market.damping import first_come
+from walras.market.departments.parts import parts_of, set_apart
 from walras.market.rounding import round_down
 
 # A blocked tenant takes quota from those that have used its own once it is owed a turn of this many epochs.
@@ -22,7 +23,7 @@ TURN_GROWTH = 4.0
 
 @dataclass
 class _Handout:
-    """One epoch's handing out. The last three change as the tenants are served."""
+    """One epoch's handing out. The last four change as the tenants are served."""
 
     pool: Pool
     terms: Terms
@@ -30,9 +31,11 @@ class _Handout:
     claims: Claims
     preference: Floats  # (n, m)
     shares: Floats  # (n, m), the market's amounts
+    taking_part: Mask  # (n,)
     amounts: Floats  # (n, m)
     idle: Floats  # (m,)
     debt: Floats  # (n, m), of the tenants not yet served
+    room: Floats | None = None  # (d + 1, m), under the departments' limits; None until it is needed anew
 
 
 def in_turns(
@@ -47,18 +50,42 @@ def in_turns(
 ) -> tuple[Floats, NamedArrays]:
     """The amounts to publish in place of the market's rounded `shares`, and what to remember."""
     claims, amounts = Claims.of(pool, tenants, terms, state, previous, usage, shares), shares
-    if claims.blocked.any() or claims.holding.any():
+    if (in_need := claims.blocked | claims.holding).any():
         terms = replace(terms, minimum=np.minimum(round_up(terms.minimum, pool.step), shares))
-        amounts = round_down(_without_unused(terms, usage, claims, shares), pool.step)
-        idle = np.maximum(terms.capacity - amounts.sum(axis=0), 0.0)
+        kept = round_down(_without_unused(terms, usage, claims, shares), pool.step)
         debt = np.maximum(-claims.owed, 0.0) * ~tenants.pinned[:, None]
-        handout = _Handout(pool, terms, usage, claims, np.nan_to_num(preference), shares, amounts, idle, debt)
-        credit = (claims.owed / np.where(terms.capacity > 0, terms.capacity, 1.0)).sum(axis=1)
-        order = np.argsort(-credit, kind="stable")
-        _serve_those_owed(handout, order[credit[order] > 0])
-        _share_idle(handout, order, claims.blocked if pool.lending == "scheduler" else ~tenants.pinned)
-        _return_idle(handout)
+        recalls, preference = claims.recalls.copy(), np.nan_to_num(preference)
+
+        def among(part: Mask, whole: Floats) -> Floats:
+            claims.recalls[part] = recalls[part]
+            idle = np.maximum(whole - kept[part].sum(axis=0), 0.0)
+            changing = np.where(part[:, None], kept, shares), idle, debt * part[:, None]
+            return _handed_out(
+                _Handout(pool, terms, usage, claims, preference, shares, part, *changing), tenants
+            )
+
+        amounts = among(np.ones(len(shares), bool), terms.capacity)
+        # The tenants of a department whose bounds this breaches take turns among themselves.
+        if bounds := terms.departments:
+            bounds = replace(bounds, minimum=np.minimum(bounds.minimum, bounds.tree.sums(shares)))
+            for apart in set_apart(bounds, lambda: amounts):
+                amounts[:] = shares
+                for rows in parts_of(bounds, apart).values():
+                    if in_need[rows].any():
+                        part = np.isin(np.arange(len(shares)), rows)
+                        amounts[rows] = among(part, shares[rows].sum(axis=0))[rows]
     return amounts, claims.remembered(usage, extra=np.maximum(amounts - shares, 0.0))
+
+
+def _handed_out(handout: _Handout, tenants: Tenants) -> Floats:
+    claims, capacity = handout.claims, handout.terms.capacity
+    credit = (claims.owed / np.where(capacity > 0, capacity, 1.0)).sum(axis=1)
+    order = np.argsort(-credit, kind="stable")
+    order = order[handout.taking_part[order]]
+    _serve_those_owed(handout, order[credit[order] > 0])
+    _share_idle(handout, order, claims.blocked if handout.pool.lending == "scheduler" else ~tenants.pinned)
+    _return_idle(handout)
+    return handout.amounts
 
 
 def _without_unused(terms: Terms, usage: Usage, claims: Claims, shares: Floats) -> Floats:
@@ -114,7 +141,15 @@ def _recallable(handout: _Handout, i: int) -> Floats:
 
 
 def _within_reach(handout: _Handout, i: int, recalling: bool) -> Floats:
-    return handout.amounts[i] + handout.idle + (_recallable(handout, i).sum(axis=0) if recalling else 0.0)
+    amounts, bounds = handout.amounts, handout.terms.departments
+    recallable = _recallable(handout, i) if recalling else amounts[:0]
+    reach = amounts[i] + handout.idle + recallable.sum(axis=0)
+    if not (bounds and bounds.limited):
+        return reach
+    if handout.room is None:
+        handout.room = bounds.room(bounds.tree.sums(amounts))
+    room = bounds.room(bounds.tree.sums(amounts - recallable)) if recalling else handout.room
+    return np.minimum(reach, amounts[i] + room[bounds.tree.department[i]])
 
 
 def _offer(handout: _Handout, i: int, reach: Floats) -> Floats | None:
@@ -146,7 +181,7 @@ def _give(handout: _Handout, i: int, wanted: Floats, recalling: bool) -> None:
     amounts[i] += more
     handout.idle = handout.idle - (more - missing)
     if more.any():
-        handout.debt[i] = 0.0
+        handout.debt[i], handout.room = 0.0, None
 
 
 def _return_idle(handout: _Handout) -> None:
@@ -154,6 +189,9 @@ def _return_idle(handout: _Handout) -> None:
     terms, amounts, step = handout.terms, handout.amounts, handout.pool.step
     for j, idle in enumerate(handout.idle):
         room = terms.groups.spread(terms.groups.room(amounts), np.inf)[:, j : j + 1]
-        short = np.clip(handout.shares - amounts, 0.0, room)[:, j : j + 1]
+        short = np.clip(handout.shares - amounts, 0.0, room) * (np.arange(len(step)) == j)
+        if terms.departments:
+            short = terms.departments.fitted(amounts + short, amounts) - amounts
+        short = short[:, j : j + 1]
         amounts[:, j : j + 1] += first_come(round_down(short, step[j : j + 1]), short, np.array([idle]))
     amounts[:] = round_down(amounts + step / 2, step)

@@ -85,7 +85,7 @@ def _bought(
             _start_near(buyers, dense((near[rows] - part[-2]) / measure))
         if groups:
             satiate(buyers, quote, FINEST_SMOOTHING)
-        buy(buyers, quote, budgets[rows], FINEST_SMOOTHING, bought, np.empty(bought.shape))
+        buy(buyers, quote, budgets[rows], FINEST_SMOOTHING, bought, np.empty(bought.shape), 0)
         to_amounts(bought, buyers.curves, measure, *part[-2:])
     return bundles
 

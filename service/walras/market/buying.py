@@ -36,12 +36,15 @@ _MAX_PASSES = 300
 
 @lean_kernel
 def buy(
-    buyers: Buyers, quote: Quote, budgets: Floats, smoothing: float, bought: Floats, rates: Floats
+    buyers: Buyers, quote: Quote, budgets: Floats, smoothing: float, bought: Floats, rates: Floats, first: int
 ) -> None:
-    """Fill `bought` and `rates`, both (n, m). With groups, `satiate` must have seen this smoothing."""
+    """Fill `bought` and `rates`, both (n, m), from the row `first` to the last that has a budget.
+
+    With groups, `satiate` must have seen this smoothing.
+    """
     rationing, m = buyers.rationing, bought.shape[1]
     rationed = len(rationing.room) > 0
-    for i in range(len(budgets)):
+    for i in range(first, len(budgets)):
         full_cost = 0.0
         for j in range(m):
             bought[i, j] = rates[i, j] = 0.0

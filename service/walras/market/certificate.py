@@ -1,5 +1,6 @@
 """Judging an answer by the market, the allocation, the prices and the budgets alone."""
 
+from dataclasses import replace
 from math import exp, expm1, inf, log, log1p
 
 import numpy as np
@@ -23,6 +24,17 @@ def certify(
     market: Market, allocation: Floats, prices: Floats, budgets: Floats, iterations: int
 ) -> Certificate:
     """Raises SolverError, naming the condition, unless the answer is an equilibrium."""
+    max_excess = check_supply(market, allocation, prices)
+    check_budgets(allocation @ prices, market.endowment @ prices, budgets)
+    # Nobody can hold a resource that the others' minimums use up, at any price.
+    locked = column_sums(market.endowment - market.minimum) <= ROUNDING * column_sums(market.endowment)
+    if locked.any():
+        market = replace(market, limit=np.where(locked & (market.minimum == 0), 0.0, market.limit))
+    return Certificate(check_regret(market, allocation, prices, budgets), max_excess, iterations)
+
+
+def check_supply(market: Market, allocation: Floats, prices: Floats) -> float:
+    """Bounds and capacities hold, and what has a price is sold out. Returns the largest excess."""
     if not ((allocation >= market.minimum).all() and (allocation <= market.limit).all()):
         raise SolverError("an amount lies outside its bounds")
     if market.groups and market.groups.exceeded(allocation).any():
@@ -34,14 +46,22 @@ def certify(
         raise SolverError(f"a capacity is exceeded by {max_excess:.1e} of it")
     if not ((prices >= 0) & ((excess >= -MAX_UNSOLD) | (prices == 0))).all():
         raise SolverError("a resource has a price but is not sold out")
-    if not (allocation @ prices <= budgets * (1 + MAX_OVERSPENDING) + NEGLIGIBLE_WORTH).all():
+    return max_excess
+
+
+def check_budgets(spending: Floats, worth: Floats, budgets: Floats) -> None:
+    if not (spending <= budgets * (1 + MAX_OVERSPENDING) + NEGLIGIBLE_WORTH).all():
         raise SolverError("a tenant spends more than its budget")
-    if not (market.endowment @ prices <= budgets * (1 + MAX_OVERSPENDING)).all():
+    if not (worth <= budgets * (1 + MAX_OVERSPENDING)).all():
         raise SolverError("a budget is less than the endowment's worth")
-    max_regret = _max_regret(market, capacity, allocation, prices, budgets)
+
+
+def check_regret(market: Market, allocation: Floats, prices: Floats, budgets: Floats) -> float:
+    """Every tenant holds the best that it can afford. Returns the largest regret."""
+    max_regret = _max_regret(market, allocation, prices, budgets)
     if not max_regret <= MAX_REGRET:
         raise SolverError(f"a tenant could gain {max_regret:.1e} of its utility within its budget")
-    return Certificate(max_regret, max_excess, iterations)
+    return max_regret
 
 
 def column_sums(amounts: Floats) -> Floats:
@@ -49,13 +69,8 @@ def column_sums(amounts: Floats) -> Floats:
     return np.einsum("ij->j", amounts) if amounts.shape[1] > 1 else amounts.sum(axis=0)
 
 
-def _max_regret(
-    market: Market, capacity: Floats, allocation: Floats, prices: Floats, budgets: Floats
-) -> float:
-    utilities = market.utilities
-    # Nobody can hold a resource that the others' minimums use up, at any price.
-    locked = column_sums(market.endowment - market.minimum) <= ROUNDING * capacity
-    limit = np.where(locked & (market.minimum == 0), 0.0, market.limit) if locked.any() else market.limit
+def _max_regret(market: Market, allocation: Floats, prices: Floats, budgets: Floats) -> float:
+    utilities, limit = market.utilities, market.limit
     best = best_bundles(
         utilities, prices, budgets * (1 - ROUNDING), market.minimum, limit, market.groups, allocation
     )

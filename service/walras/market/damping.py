@@ -3,6 +3,7 @@
 import numpy as np
 
 from walras.arrays import Floats, Mask
+from walras.market.departments.parts import within_bounds
 from walras.market.groups import Groups
 from walras.market.types import Market
 
@@ -32,12 +33,14 @@ def settle(market: Market, held: Floats, equilibrium: Floats, urgent: Mask, assu
 
     `urgent` tenants get their equilibrium bundles, and the others what they `held`, within the market's
     bounds and adjusted until the totals are the equilibrium's. Any tenant whose utility this leaves under
-    `assured` (n,), or above the limit on a group, becomes urgent too.
+    `assured` (n,), or above the limit on a group, becomes urgent too. A department that would pass one
+    of its bounds takes the equilibrium's totals at once.
     """
     groups = market.groups or Groups.none(*held.shape)
     start = groups.fitted(np.clip(held, market.minimum, market.limit), market.minimum)
     for _ in range(SETTLING_ROUNDS):
-        settled = _with_totals_of(equilibrium, np.where(urgent[:, None], equilibrium, start))
+        moved = np.where(urgent[:, None], equilibrium, start)
+        settled = within_bounds(market.departments, _with_totals_of, equilibrium, moved)
         harmed = ~urgent & ((market.utilities.utility(settled) < assured) | groups.exceeded(settled))
         if not harmed.any():
             return settled

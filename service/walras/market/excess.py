@@ -101,7 +101,8 @@ def evaluate(economy: Economy, point: Point, smoothing: float, tax: float) -> No
     for j in economy.traded:
         prices[j] = exp(max(coarse[j] - highest + fine[j], -600.0))
     point.dividend[0] = _share_dividend(economy, prices, tax, point.budgets, point.dividend_slope)
-    buy(economy.buyers, point.quote, point.budgets, smoothing, point.bought, point.rates)
+    first = int(np.int64(0))  # a literal would make Numba compile `buy` a second time
+    buy(economy.buyers, point.quote, point.budgets, smoothing, point.bought, point.rates, first)
     _add_up(economy, point, tax)
 
 
@@ -171,7 +172,7 @@ def _add_up(economy: Economy, point: Point, tax: float) -> None:
             freed[k] = prices[k] * (rates[i, k] - bought[i, k] + income)
         if len(rationing.full) and rationing.full[i]:
             slope = rationing.slope[i]
-            _add_substitution(rationing, i, prices, jacobian)
+            add_substitution(rationing, i, prices, jacobian)
         for j in range(m):
             if rates[i, j] != 0 and slope > 0:
                 share = rates[i, j] / slope
@@ -190,7 +191,7 @@ def _add_up(economy: Economy, point: Point, tax: float) -> None:
 
 
 @subroutine
-def _add_substitution(rationing: Rationing, i: int, prices: Floats, jacobian: Floats) -> None:
+def add_substitution(rationing: Rationing, i: int, prices: Floats, jacobian: Floats) -> None:
     """In a full group, the room that a dearer member gives up goes to the others."""
     for j in range(len(prices)):
         for k in range(len(prices)):

@@ -65,6 +65,8 @@ def _fixed_budgets(market: Market, capacity: Floats) -> Floats:
     """Each tenant's share of the pool, which is its budget at any prices."""
     if market.minimum.any() or np.isfinite(market.limit).any() or market.groups:
         raise SolverError("proportional response cannot keep to minimums or limits")
+    if market.departments:
+        raise SolverError("proportional response knows no departments")
     if not (capacity.all() and market.utilities.theta.any(axis=1).all()):
         raise SolverError("proportional response needs some of every resource, and a use for every budget")
     shares = market.endowment / capacity

@@ -24,6 +24,13 @@ def round_down(amounts: Floats, step: Floats) -> Floats:
     return np.where(step > 0, _amount_of(steps, step), amounts)
 
 
+def in_steps(amounts: Floats, step: Floats) -> Floats:
+    """How many steps each amount is: a whole number, where it is nearly one."""
+    exact = amounts / step
+    nearest = np.rint(exact)
+    return np.where(np.abs(exact - nearest) < NEARLY_WHOLE, nearest, exact)
+
+
 def round_in_turns(
     shares: Floats,
     step: Floats,
@@ -31,26 +38,26 @@ def round_in_turns(
     held: Floats,
     remainder: Floats,
     groups: Groups | None = None,
+    whole_capacity: bool = False,
 ) -> tuple[Floats, Floats]:
     """Round `shares` (n, m), given what was `held` and the `remainder` owed, in steps. Returns both anew.
 
     Bounds that are multiples of the step stay respected, since no share passes a neighbouring multiple.
     A tenant's sum of a group keeps to its limit, and within a step of its share while steps remain.
+    With `whole_capacity`, a step of which the shares want only a part is handed out all the time.
     """
     stepped = step > 0
     if not stepped.any() or len(shares) == 0:
         return shares, remainder
     size = step[stepped]
-    exact = shares[:, stepped] / size
-    nearest = np.rint(exact)
-    exact = np.where(np.abs(exact - nearest) < NEARLY_WHOLE, nearest, exact)
+    exact = in_steps(shares[:, stepped], size)
     whole = np.floor(exact)
     fraction = exact - whole
     owed = remainder[:, stepped] + fraction
     is_holder = held[:, stepped] / size > whole + 0.5
     claim = np.where(fraction > 0, owed + TENURE * is_holder, -np.inf)
     room = np.rint(capacity[stepped] / size) - whole.sum(axis=0)
-    contested = np.minimum(fraction.sum(axis=0), room)
+    contested = room if whole_capacity else np.minimum(fraction.sum(axis=0), room)
     extra = _award(claim, contested)
     if groups:
         rounded_down = shares.copy()

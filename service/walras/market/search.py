@@ -25,7 +25,7 @@ def follow_path(
     """
     quote, m = point.quote, len(point.excess)
     step, reached, trend = point.work[-1], point.work[-2], point.work[-3]
-    harmless = max(_harmless_smoothing(economy.buyers), economy.finest_smoothing)
+    harmless = max(harmless_smoothing(economy.buyers), economy.finest_smoothing)
     reached_smoothing, ratio, total, straight = inf, reduction, 0, _straight_reach(economy)
     while True:
         last = smoothing <= harmless
@@ -57,8 +57,8 @@ def follow_path(
         _move(quote, step, 0.0, 1.0, 0.0)
 
 
-@subroutine
-def _harmless_smoothing(buyers: Buyers) -> float:
+@lean_kernel
+def harmless_smoothing(buyers: Buyers) -> float:
     """The smoothing that changes no curve, or the finest if some are linear."""
     curves, harmless = buyers.curves, 1.0
     for i in range(curves.shape[0]):

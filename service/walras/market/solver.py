@@ -10,6 +10,7 @@ from walras.arrays import Floats, Mask
 from walras.market.bundles import describe_buyers, to_amounts, utility_tables
 from walras.market.certificate import certify, column_sums
 from walras.market.closed_form import has_closed_form, solve_closed_form
+from walras.market.departments.solver import solve_with_departments
 from walras.market.excess import Economy, Point, starting_point
 from walras.market.kernel import dense
 from walras.market.rationing import satiate
@@ -53,6 +54,10 @@ class _Stock:
 def solve(market: Market) -> Equilibrium:
     """Deterministic. Raises SolverError rather than return an answer that fails the certificate."""
     market = _with_implied_limits(market)
+    return solve_with_departments(market, _solve_flat) if market.departments else _solve_flat(market)
+
+
+def _solve_flat(market: Market) -> Equilibrium:
     capacity = column_sums(market.endowment)
     if has_closed_form(market) and (found := solve_closed_form(market, capacity)):
         with suppress(SolverError):

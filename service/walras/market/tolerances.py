@@ -21,6 +21,11 @@ PRICE_FLOOR = 1e-100  # money spent on every resource from outside, so that no p
 TAX = 1e-8  # the share of all income that joins the dividend, where only that lets an equilibrium exist
 MIN_SIZE = 1e-9  # of the dividend, so that a tenant entitled to nothing can use what nobody else wants
 
+# The search for prices inside departments.
+FINEST_LOCAL_SMOOTHING = 1e-9
+SLACK = 1e-8  # a bound with this share of its room left has no rent
+NEAR_BOUND = 1e-9  # the share by which a department's sum may pass a bound before it is trimmed or topped up
+
 # One tenant's demand.
 BUDGET_SPENT = 1e-15  # the share of a budget by which spending may miss it
 LINEARISABLE = 1e-7  # spending this near the budget is corrected by one linear step

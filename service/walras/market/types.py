@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.errors import WalrasError
+from walras.market.departments.bounds import Bounds
 from walras.market.groups import Groups
 from walras.market.utilities import Utilities
 
@@ -17,6 +18,8 @@ class Market:
     minimum: Floats  # (n, m)
     limit: Floats  # (n, m), infinite where unbounded
     groups: Groups | None = None  # the minimums fit in their limits
+    departments: Bounds | None = None  # the same; see `departments.endowments.with_departments`
+    quota: Floats | None = None  # (n, m), with departments: a part of the endowment that fits in their limits
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,22 @@ class Certificate:
 
 
 @dataclass(frozen=True)
+class LocalPrices:
+    """What tenants pay inside each department. The pool's row is last."""
+
+    prices: Floats  # (d + 1, m): the parent's, with rents under limits and less subsidies at minimums
+    group_rent: Floats  # (d + 1, g), the part of them that pays for room in a group
+    sated: Mask  # (d + 1,), the department has money left, so its prices are its rents alone
+    budgets: Floats  # (n,), at those prices
+
+
+@dataclass(frozen=True)
 class Equilibrium:
     allocation: Floats  # (n, m)
     prices: Floats  # (m,), per base unit; the whole pool is worth 1, or all are 0 if nothing is scarce
-    budgets: Floats  # (n,), the endowment's worth plus the dividend
+    budgets: Floats  # (n,), the endowment's worth plus the dividend; under rents, the bundle's worth
     certificate: Certificate
+    local: LocalPrices | None = None  # absent where all departments trade at the pool's prices
 
 
 class SolverError(WalrasError):

@@ -9,7 +9,7 @@ import numpy as np
 from walras.arrays import Floats, Mask
 from walras.market.departments.tree import Tree
 from walras.market.groups import Groups
-from walras.market.tolerances import MAX_EXCESS, ROUNDING
+from walras.market.tolerances import NEAR_BOUND, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -35,24 +35,32 @@ class Bounds:
     def limited(self) -> bool:
         return bool(self.limit.min(initial=np.inf) < np.inf) or self.groups.limited
 
-    def room(self, held: Floats) -> Floats:
-        """How much more of each resource alone (d + 1, m) fits in each department's own limits."""
-        sums = self.tree.sums(held)
+    @cached_property
+    def bounded(self) -> Mask:
+        """The departments (d + 1,) with any minimum or limit."""
+        limits = np.hstack([self.limit, self.groups.limit])
+        return np.asarray(self.minimum.any(axis=1) | (limits < np.inf).any(axis=1))
+
+    def room(self, sums: Floats) -> Floats:
+        """How much more of each resource alone (d + 1, m) fits in each department, and in all above it."""
         room = np.where(self.limit - sums >= ROUNDING * self.limit, self.limit - sums, 0.0)
-        return np.minimum(room, self.groups.spread(self.groups.room(sums), np.inf))
+        room = np.minimum(room, self.groups.spread(self.groups.room(sums), np.inf))
+        return self.tree.inherited(room, np.minimum)
 
     def room_for_tenants(self, held: Floats) -> Floats:
         """How much more of each resource alone (n, m) each tenant could have, if no other had more."""
-        return self.tree.inherited(self.room(held), np.minimum)
+        return self.room(self.tree.sums(held))[self.tree.department]
 
-    def exceeded(self, amounts: Floats) -> Mask:
-        """The departments (d + 1,) that hold more than a limit."""
+    def breached(self, amounts: Floats) -> Mask:
+        """The departments (d + 1,) that hold noticeably more than a limit, or less than a minimum."""
         sums = self.tree.sums(amounts)
-        return np.asarray((sums > self.limit * (1 + MAX_EXCESS)).any(axis=1) | self.groups.exceeded(sums))
+        outside = (sums > self.limit * (1 + NEAR_BOUND)) | (sums < self.minimum * (1 - NEAR_BOUND))
+        overfull = self.groups.sums(sums) > self.groups.limit * (1 + NEAR_BOUND)
+        return np.asarray(outside.any(axis=1) | overfull.any(axis=1))
 
     def fitted(self, amounts: Floats, kept: Floats) -> Floats:
         """`amounts` (n, m) within the limits: what lies above `kept` shrinks, in the lowest ones first."""
-        for depth in reversed(range(len(self.tree.levels))):
+        for depth in reversed(range(len(self.tree.levels) if self.limited else 0)):
             amounts = self.fitted_at(depth, amounts, kept)
         return amounts
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from walras.arrays import Floats, Ints
+from walras.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,22 @@ class Tree:
         return sums
 
     def inherited(self, values: Floats, combine: np.ufunc) -> Floats:
-        """Each tenant's combination (n, k) of the `values` (d + 1, k) of all that it is under."""
+        """Each department's `values` (d + 1, k), combined with those of all above it."""
         values = values.copy()
         for level in self.levels:
             values[level] = combine(values[level], values[self.parent[level]])
-        return values[self.department]
+        return values
+
+    def nearest(self, chosen: Mask) -> Ints:
+        """For each department (d + 1,), the lowest `chosen` one among itself and those above it, or -1."""
+        nearest = np.full(len(chosen), -1)
+        for level in self.levels:
+            nearest[level] = np.where(chosen[level], level, nearest[self.parent[level]])
+        return nearest
+
+
+def rows_by_label(labels: Ints) -> dict[int, Ints]:
+    """The rows that have each label, in their order."""
+    order = np.argsort(labels, kind="stable")
+    found, starts = np.unique(labels[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
