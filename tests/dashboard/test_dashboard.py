@@ -1,6 +1,7 @@
 """The dashboard in a real browser, against a live server."""
 
 import re
+from itertools import pairwise
 
 import pytest
 from playwright.sync_api import expect
@@ -70,6 +71,11 @@ def test_a_pool_answers_both_questions_and_leads_to_a_tenant(page, server, pool)
     sentences = pool.get("/tenants/builder/explanation")["sentences"]
     expect(page.locator("#why li")).to_have_text([text.replace("`", "") for text in sentences])
     expect(page.locator("#outcome .headline")).to_have_text("Better off")
+    corners = re.findall(
+        r"(\S+?) ([\d.]+)L?", page.locator("#amounts-0 path.line").first.get_attribute("d")[1:]
+    )
+    assert len({y for _, y in corners}) > 1
+    assert all(x == to_x or y == to_y for (x, y), (to_x, to_y) in pairwise(corners))
     assert page.locator("#curve-0 .dot").count() > 30
     assert page.locator("#curve-0 .band").get_attribute("d")
     assert not re.search("NaN|undefined|Infinity", page.content())

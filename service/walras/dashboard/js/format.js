@@ -86,7 +86,7 @@ export function exchangeRate(resource, resources) {
   if (!scarce.includes(resource)) return "free";
   const others = scarce.filter((name) => name !== resource);
   const yardstick = others.find((name) => !countsBytes(name)) ?? others[0];
-  if (!yardstick) return "alone scarce";
+  if (!yardstick) return "nothing else is scarce";
   const [dear, cheap] = [resource, yardstick].sort((one, other) => worth(other) - worth(one));
   const amount = (name, multiple) => `${size(name, multiple * everyday(name), 2)} ${name}`;
   return `${amount(dear, 1)} = ${amount(cheap, worth(dear) / worth(cheap))}`;

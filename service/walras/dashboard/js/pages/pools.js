@@ -70,7 +70,9 @@ function row({ pool, health, epoch, tenants }) {
   const cells = [
     badge(...HEALTH[health.state]),
     epoch ? badge(...outcomeOf(epoch)) : UNKNOWN,
-    epoch?.expected_gain ? `${gain(epoch.expected_gain.value)} expected` : gain(epoch?.gain.value ?? null),
+    epoch?.expected_gain?.value
+      ? `${gain(epoch.expected_gain.value)} expected`
+      : gain(epoch?.gain.value ?? null),
     count(tenants),
     epoch ? `${count(epoch.number)} (${ago(epoch.age_seconds)})` : "none yet",
   ];

@@ -61,7 +61,7 @@ export function amountsCard({ path, rows }, names, pager) {
       timeLine("Proposed", "s1", rows, (row) => row.proposed?.[name]),
       timeLine("Uses", "s2", rows, (row) => row.usage?.[name]),
       timeLine("Quota", "reference", rows, (row) => row.entitlement[name]),
-    ];
+    ].map((line) => ({ ...line, stepped: true }));
     const largest = Math.max(...series.flatMap(({ points }) => points.map(({ y }) => y ?? 0)));
     return h(
       "div",

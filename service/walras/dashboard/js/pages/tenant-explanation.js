@@ -64,7 +64,7 @@ export function tradesCard({ status, resources, reserved }, names, pager) {
     ],
     ["Trade", (name, { bought, sold }) => (bought || sold ? signed(name, bought - sold) : UNKNOWN)],
     ["Trades at", (name) => exchangeRate(name, resources)],
-    ["Held by", (_, { bound }) => BOUNDS[bound] ?? bound ?? UNKNOWN],
+    ["Bound by", (_, { bound }) => BOUNDS[bound] ?? bound ?? UNKNOWN],
     !observing && ["Last change", lastChange],
   ].filter(Boolean);
   const row = (name) =>

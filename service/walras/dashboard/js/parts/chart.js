@@ -13,6 +13,7 @@ const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 /**
  * `series` are { name, style, points: [{ x, y, low, high }] }, and `rules` { name, x or y }.
+ * A `stepped` series keeps each value until the next point.
  * An axis is { format, unit, include }, where `include` lists values that it must reach. The horizontal one
  * has a `caption` for a chosen place, and may bring its own `scale`.
  */
@@ -60,7 +61,7 @@ export function chart({ id, label, series: given, dots = [], rules = [], x: xAxi
       svg(
         "g",
         null,
-        rules.map((rule) => ruled(rule, frame)),
+        rules.map((rule) => ruled(rule, rules, frame)),
       ),
       cursor !== null &&
         svg("line", { class: "cursor", x1: frame.left(cursor), x2: frame.left(cursor), y1: 0, y2: "100%" }),
@@ -88,9 +89,11 @@ function grid({ x, y, left, top }, xAxis, yAxis) {
   ];
 }
 
-function drawn({ style, points }, { x, y }) {
+function drawn({ style, points, stepped }, { x, y }) {
   const place = (point, field) =>
     `${(1000 * x.share(point.x)).toFixed(1)} ${(1000 * (1 - y.share(point[field]))).toFixed(1)}`;
+  const corners = (run) =>
+    run.flatMap((point, at) => (stepped && at ? [{ ...run[at - 1], x: point.x }, point] : [point]));
   const through = (run, field) => run.map((point) => place(point, field)).join("L");
   const bands = runs(points, (point) => known(point.low) && known(point.high));
   return svg(
@@ -103,7 +106,7 @@ function drawn({ style, points }, { x, y }) {
     svg("path", {
       class: "line",
       d: runs(points, (point) => known(point.y))
-        .map((run) => `M${through(run, "y")}`)
+        .map((run) => `M${through(corners(run), "y")}`)
         .join(""),
     }),
   );
@@ -119,14 +122,16 @@ function runs(points, usable) {
   return found.filter((run) => run.length);
 }
 
-function ruled({ name, x, y, low }, { left, top, ...scales }) {
+function ruled({ name, x, y, low }, rules, { left, top, ...scales }) {
   if (known(y)) {
     return [
       svg("line", { class: "rule", x1: 0, x2: "100%", y1: top(y), y2: top(y) }),
       svg("text", { class: "rule-name end", x: "100%", y: top(y), dy: 13 }, name),
     ];
   }
-  const flipped = scales.x.share(x) > 0.6;
+  // A name stands on the side away from the other rule, if there is room.
+  const share = scales.x.share(x);
+  const flipped = share > 0.8 || (share > 0.2 && rules.some((other) => other.x > x));
   return [
     svg("line", { class: "rule", x1: left(x), x2: left(x), y1: 0, y2: "100%" }),
     svg(
