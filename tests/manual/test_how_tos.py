@@ -9,9 +9,11 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import yaml
 
-from tests.manual.pages import DOCS, shows, steps
+from tests.manual.pages import DOCS, ROOT, shows, steps
 from tests.operations.test_adoption import cluster  # noqa: F401
+from tests.support.kubernetes import StandIn
 from tests.support.require import require
 from walras.cli import main
 from walras.client import Client
@@ -48,7 +50,7 @@ def follow(server, client, tmp_path, monkeypatch, capsys):
             return ""
         if not line.startswith("walras "):
             return shell(line)
-        command, _, file = line.replace(" --follow", "").partition(" > ")
+        command, _, file = re.sub(r" --follow(?!-)", "", line).partition(" > ")
         status, (output, errors) = main(shlex.split(command)[1:]), capsys.readouterr()
         if is_refused:
             assert status != 0, line
@@ -58,16 +60,21 @@ def follow(server, client, tmp_path, monkeypatch, capsys):
             Path(file).write_text(output)
         return output
 
-    def run(page):
+    def run(page, kubectl=None):
+        said = ""
         with mock.patch.dict(os.environ, variables):
             for step in steps(DOCS / page):
-                if step.kind == "save":
+                if step.text.startswith("kubectl "):
+                    kubectl(step.text)
+                elif step.kind == "save":
                     Path(step.name).write_text(step.text)
                 elif step.kind == "python":
                     exec(step.text, {})
                 else:
                     output = type_in(step.text, is_refused=re.match(r"walras [a-z-]+: ", step.shown))
                     assert shows(step.shown, output), f"{step.text}\n{output}"
+                    said += output
+        return said
 
     return run
 
@@ -96,6 +103,20 @@ def test_departments_promises_and_accounts(follow):
     for page in ("departments", "promises", "accounts"):
         follow(f"how-to/{page}.md")
     assert "department,lab,lab,research/lab" in Path("accounts.csv").read_text()
+
+
+def test_following_the_nodes_and_going_back(follow, client, tmp_path):
+    def apply(command):
+        role, _ = yaml.safe_load_all((ROOT / command.removeprefix("kubectl apply -f ")).read_text())
+        stand_in.rules += role["rules"]
+
+    with StandIn("kubernetes", tmp_path) as stand_in:
+        stand_in.namespaces |= {"vision", "speech"}
+        allocatable = {"cpu": "60", "memory": "250Gi", "nvidia.com/gpu": "8"}
+        stand_in.put("nodes", {"metadata": {"name": "n1"}, "status": {"allocatable": allocatable}})
+        follow("how-to/kubernetes.md")
+        said = follow("how-to/follow-nodes.md", kubectl=apply)
+    assert "capacity of cpu: 64 -> 60" in said and "available" not in client.pool("shared")
 
 
 def test_adopting_writes_nothing_while_the_pool_observes(follow, cluster):  # noqa: F811

@@ -16,7 +16,7 @@ from walras.simulation.wording import change, table
 
 _LEGEND = """\
 Load is over the service's mean. Credit is in hours of the tenant's quota.
-Saved, spent, gain over the quota and worst hour are of the last day."""
+Saved, spent, gain over static quotas and worst hour are of the last day."""
 
 
 class LineDisplay:
@@ -31,7 +31,7 @@ class LineDisplay:
         day = self._day
         every = EPOCHS_PER_DAY // (4 if day.epoch <= QUICK_EPOCHS else 2)
         if day.status != self._status:
-            print(f"\n{_mode(day)}\nGain over the quota, and the worst hour, in the last day:\n")
+            print(f"\n{_mode(day)}\nGain over static quotas, and the worst hour, in the last day:\n")
             print(_columns("", *(team.name for team in TEAMS), "all", "worst"))
         if day.status != self._status or day.epoch % every == 1:
             ratios = [day.teams[team.name].ratio if team.name in day.teams else math.nan for team in TEAMS]
