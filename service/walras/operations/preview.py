@@ -47,7 +47,7 @@ def describe_preview(epoch: Json) -> str:
     if len(rows) > _ROWS:
         lines.append(f"... and {len(rows) - _ROWS:,} more: pass -o json")
     if any(cell.endswith(")") for cells in table for cell in cells):
-        lines += ["", "In brackets: the amount that trade is heading for, by what is known now."]
+        lines += ["", "In brackets: the target that trade is heading for, by what is known now."]
     return "\n".join(lines)
 
 

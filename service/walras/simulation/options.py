@@ -53,7 +53,7 @@ def add_shared_options(parser: argparse.ArgumentParser) -> None:
         "--noise",
         type=within(float, 0, 1000),
         metavar="X",
-        help="standard deviation of the feedback (default: 0.05); relative with a file",
+        help="standard deviation of a report (default: 0.05); relative with a file",
     )
     add("--processes", type=PROCESSES, metavar="N", help="(default: one per core)")
 
