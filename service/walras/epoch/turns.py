@@ -74,6 +74,9 @@ def in_turns(
                     if in_need[rows].any():
                         part = np.isin(np.arange(len(shares)), rows)
                         amounts[rows] = among(part, shares[rows].sum(axis=0))[rows]
+            # What a turn leaves idle can still be missing from a minimum. Then there is no turn.
+            short = bounds.tree.nearest(bounds.breached(amounts))[tenants.department] >= 0
+            amounts[short], claims.recalls[short] = shares[short], recalls[short]
     return amounts, claims.remembered(usage, extra=np.maximum(amounts - shares, 0.0))
 
 
