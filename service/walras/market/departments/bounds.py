@@ -9,7 +9,7 @@ import numpy as np
 from walras.arrays import Floats, Mask
 from walras.market.departments.tree import Tree
 from walras.market.groups import Groups
-from walras.market.tolerances import NEAR_BOUND, ROUNDING
+from walras.market.tolerances import NEAR_BOUND
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Bounds:
 
     def room(self, sums: Floats) -> Floats:
         """How much more of each resource alone (d + 1, m) fits in each department, and in all above it."""
-        room = np.where(self.limit - sums >= ROUNDING * self.limit, self.limit - sums, 0.0)
+        room = np.where(self.limit - sums >= NEAR_BOUND * self.limit, self.limit - sums, 0.0)
         room = np.minimum(room, self.groups.spread(self.groups.room(sums), np.inf))
         return self.tree.inherited(room, np.minimum)
 

@@ -18,7 +18,7 @@ from walras.market.departments.endowments import Ownership, sizes
 from walras.market.groups import Groups
 from walras.market.kernel import dense
 from walras.market.local_demand import Members
-from walras.market.tolerances import ROUNDING, SCARCITY
+from walras.market.tolerances import NEAR_BOUND, ROUNDING, SCARCITY
 from walras.market.types import Market
 
 
@@ -34,6 +34,7 @@ class Economy:
     inside: Floats  # (d + 1, m)
     weights: Floats  # (g, m), the room that one of each resource takes in each group
     room: Floats  # (d + 1, k), the amount of each bound; 1 for budgets, and for what cannot bind
+    whole: Floats  # (d + 1, k), the same with the tenants' minimums, which its precision is measured by
     active: Mask  # (d + 1, k), the bound can bind
 
     @property
@@ -73,9 +74,11 @@ def economy_of(market: Market, bounds: Bounds, owned: Ownership) -> Economy:
     # The pool's prices must exist, even where they will be 0. More room keeps them clear of a tie.
     limit[-1], can_bind[-1] = np.where(can_bind[-1], measure, 2 * measure), True
     floor, has_budget = bounds.minimum - least, (total > 0) & (np.arange(rows) < rows - 1)
-    has_floor = (floor > SCARCITY * bounds.minimum) & (tree.sums(wanted) > 0)
+    has_floor = (floor > NEAR_BOUND * bounds.minimum) & (tree.sums(wanted) > 0)
     active = np.column_stack([can_bind, group_can_bind, has_budget, has_floor])
     room = np.column_stack([limit / measure, group_limit, np.ones(rows), floor / measure])
+    held = np.column_stack([least / measure, bounds.groups.sums(least), np.zeros(rows), least / measure])
+    held[-1] = 0.0
     return Economy(
         members=Members(buyers, ends, tradable, size[order]),
         order=order,
@@ -87,6 +90,7 @@ def economy_of(market: Market, bounds: Bounds, owned: Ownership) -> Economy:
         inside=np.maximum(owned.inside - least, 0.0) / measure,
         weights=np.where(bounds.groups.members, measure, 0.0),
         room=np.where(active, room, 1.0),
+        whole=np.where(active, room + held, 1.0),
         active=active,
     )
 

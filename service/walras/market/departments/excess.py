@@ -119,10 +119,10 @@ def evaluate(economy: Economy, prices: Prices, softness: Softness) -> Point:
 
     rules = np.zeros((rows, k, m))
     rules[:, :m], rules[:, m:budget], rules[:, budget] = np.eye(m), economy.weights, outer
-    use, room, soft = (rules @ demand[:, :, None])[:, :, 0], economy.room.copy(), SOFTENING * economy.room
+    use, room, soft = (rules @ demand[:, :, None])[:, :, 0], economy.room.copy(), SOFTENING * economy.whole
     room[:, budget], soft[:, budget] = income, SOFTENING * size
     barrier = softness.barrier * np.exp(-np.clip(prices.logs, *_LOG_RANGE))
-    barrier[:, : budget + 1] *= size[:, None]
+    barrier[:, : budget + 1] *= size[:, None] * (economy.room / economy.whole)[:, : budget + 1]
     # At a minimum the two change places.
     floor = economy.room[:, budget + 1 :]
     discount = np.logaddexp(0.0, prices.logs[:, budget + 1 :])

@@ -20,6 +20,7 @@ from walras.market.tolerances import (
     NEARLY_CLEARED,
     ROUGHLY_CLEARED,
     SLACK,
+    TAX,
 )
 
 _RESTARTS = 8
@@ -42,6 +43,7 @@ class Search:
     reduction: float = 4.0
     patience: int = 60  # evaluations at one softness
     leeway: float = 0.0
+    tax: float = 0.0
     nearly_cleared: float = NEARLY_CLEARED
 
     def cleared_points(self) -> Iterator[Point]:
@@ -54,6 +56,7 @@ class Search:
                 logs += rng.normal(0, 1, logs.shape) * (attempt > 2)
                 start, self.reduction, self.patience = 4.0 ** int(rng.integers(-2, 1)), 2.0, 200
                 self.leeway, self.nearly_cleared = LEEWAY * (attempt % 3 > 0), ROUGHLY_CLEARED
+                self.tax = TAX * (attempt % 2)
             yield from self._follow_path(prices_at(economy, logs), start)
             if self.evaluations * economy.members.tradable.size > _MAX_WORK:
                 return
@@ -77,6 +80,7 @@ class Search:
                     yield found[0]
                     if not (ends := ends[1:]):
                         return
+                    reached = reached[-1:]
                 if self.evaluations - before <= 3:
                     ratio *= self.reduction
                 elif self.evaluations - before > 6:
@@ -92,7 +96,7 @@ class Search:
         Returns the last point, and the prices after that step.
         """
         economy, smoothing = self.economy, max(softness, FINEST_LOCAL_SMOOTHING)
-        soft, first = Softness(smoothing, softness**2 / 4, smoothing / 10, softness**1.25), self.evaluations
+        soft, first = Softness(smoothing, softness**2 / 4, max(smoothing / 10, self.tax), softness**1.25), self.evaluations
         satiate(economy.members.buyers, Quote(*(table[-1] for table in prices.quotes)), smoothing)
         point, radius, worst = self._evaluated(prices, soft), 8.0, np.inf
         while True:
@@ -160,7 +164,7 @@ def _error(point: Point) -> float:
 def _first_guess(economy: Economy) -> Floats:
     """Even prices, and small rents and subsidies."""
     m, budget = len(economy.measure), economy.budget
-    multipliers = 0.1 * economy.size[:, None] / economy.room
+    multipliers = 0.1 * economy.size[:, None] / economy.whole
     multipliers[-1, :m], multipliers[:, budget], multipliers[:, budget + 1 :] = 1 / m, 1.0, 0.1
     return np.log(multipliers * economy.active)
 
