@@ -5,6 +5,7 @@ MAX_REGRET = 5e-7  # of a tenant's best affordable utility
 MAX_EXCESS = 1e-12  # of a capacity, or of a limit on a group
 MAX_UNSOLD = 1e-7  # of the capacity of a resource with a price
 MAX_OVERSPENDING = 1e-7  # of a budget
+MAX_FORGONE = 1e-6  # of a department's worth, which it may leave unspent while its tenants want more
 NEGLIGIBLE_REGRET = 1e-10  # below it, a cheap upper bound stands in for the regret
 NEGLIGIBLE_WORTH = 1e-90  # of the pool: what a price kept above 0, only because floats end, may cost
 

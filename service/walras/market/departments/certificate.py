@@ -8,7 +8,7 @@ from walras.market.departments.bounds import Bounds
 from walras.market.departments.endowments import Ownership
 from walras.market.departments.tree import rows_by_label
 from walras.market.groups import Groups
-from walras.market.tolerances import MAX_EXCESS, MAX_UNSOLD, NEAR_BOUND
+from walras.market.tolerances import MAX_EXCESS, MAX_FORGONE, MAX_UNSOLD, NEAR_BOUND, NEGLIGIBLE_WORTH
 from walras.market.types import Certificate, LocalPrices, Market, SolverError
 
 
@@ -54,3 +54,6 @@ def _check_prices(bounds: Bounds, owned: Ownership, allocation: Floats, local: L
         raise SolverError("a department charges rent on a group that it does not fill")
     if ((local.prices < base * (1 - NEAR_BOUND)) & (sums > bounds.minimum * (1 + MAX_UNSOLD))).any():
         raise SolverError("a department subsidises more than its minimum")
+    brought, spent = (outer * owned.outside).sum(axis=1), (outer * sums).sum(axis=1)
+    if (spent < brought * (1 - MAX_FORGONE) - NEGLIGIBLE_WORTH)[:-1].any():
+        raise SolverError("a department leaves money to others that its own tenants could use")

@@ -23,8 +23,9 @@ from walras.market.tolerances import (
     TAX,
 )
 
-_RESTARTS = 8
+_RESTARTS = 24
 _MAX_WORK = 3e8  # evaluations times amounts, after which there is no restart
+_OVERHEAD = 10_000  # the amounts that take as long as the rest of an evaluation
 _MAX_CUTS = 8
 _MAX_CORRECTIONS = 4
 _STRAIGHT = 0.5
@@ -44,6 +45,8 @@ class Search:
     patience: int = 60  # evaluations at one softness
     leeway: float = 0.0
     tax: float = 0.0
+    barrier: float = 0.25  # over the square of the softness
+    straight: float = _STRAIGHT  # see `_advanced`
     nearly_cleared: float = NEARLY_CLEARED
 
     def cleared_points(self) -> Iterator[Point]:
@@ -56,9 +59,10 @@ class Search:
                 logs += rng.normal(0, 1, logs.shape) * (attempt > 2)
                 start, self.reduction, self.patience = 4.0 ** int(rng.integers(-2, 1)), 2.0, 200
                 self.leeway, self.nearly_cleared = LEEWAY * (attempt % 3 > 0), ROUGHLY_CLEARED
-                self.tax = TAX * (attempt % 2)
+                self.tax, self.straight = TAX * (attempt % 4 in (1, 2)), _STRAIGHT * (attempt % 2 == 0)
+                self.barrier = 0.25 * 100 ** rng.uniform(-1, 1) if attempt > 1 else 0.25
             yield from self._follow_path(prices_at(economy, logs), start)
-            if self.evaluations * economy.members.tradable.size > _MAX_WORK:
+            if self.evaluations * (economy.members.tradable.size + _OVERHEAD) > _MAX_WORK:
                 return
 
     def _follow_path(self, prices: Prices, softness: float) -> Iterator[Point]:
@@ -96,7 +100,15 @@ class Search:
         Returns the last point, and the prices after that step.
         """
         economy, smoothing = self.economy, max(softness, FINEST_LOCAL_SMOOTHING)
-        soft, first = Softness(smoothing, softness**2 / 4, max(smoothing / 10, self.tax), softness**1.25), self.evaluations
+        soft, first = (
+            Softness(
+                smoothing,
+                min(self.barrier * softness**2, softness / 4),
+                max(smoothing / 10, self.tax),
+                softness**1.25,
+            ),
+            self.evaluations,
+        )
         satiate(economy.members.buyers, Quote(*(table[-1] for table in prices.quotes)), smoothing)
         point, radius, worst = self._evaluated(prices, soft), 8.0, np.inf
         while True:
@@ -110,9 +122,9 @@ class Search:
             step, change, damping = found
             longest, length = np.abs(step).max(), 1.0
             if np.abs(change).max() <= precision and longest <= 0.5 and damping * longest <= worst / 2:
-                return point, _advanced(economy, point, step)
+                return point, _advanced(economy, point, step, self.straight)
             for cuts in range(_MAX_CUTS + 1):
-                trial = self._evaluated(_advanced(economy, point, length * step), soft)
+                trial = self._evaluated(_advanced(economy, point, length * step, self.straight), soft)
                 remaining = ((trial.excess - length * damping * step) ** 2).sum()
                 leeway = self.leeway * _LEEWAY_DECAY ** (self.evaluations - first)
                 enough = max((1 - 0.2 * length) * residual, leeway**2)
@@ -135,7 +147,10 @@ class Search:
             found = damped_step(self.economy, replace(point, excess=remaining), damping)
             if found is None or not np.abs(found[0]).max() <= reach:
                 return None
-            point, taken = self._evaluated(_advanced(self.economy, point, found[0]), soft), taken + found[0]
+            point, taken = (
+                self._evaluated(_advanced(self.economy, point, found[0], self.straight), soft),
+                taken + found[0],
+            )
             before, remaining = (remaining**2).sum(), point.excess - damping * taken
             if (remaining**2).sum() <= enough:
                 return point
@@ -148,9 +163,9 @@ class Search:
         return evaluate(self.economy, prices, softness)
 
 
-def _advanced(economy: Economy, point: Point, step: Floats) -> Prices:
-    """Short steps are straight in the multipliers, as near-ties are. None lets a barrier pass its room."""
-    near = np.clip(step, -_STRAIGHT, _STRAIGHT)
+def _advanced(economy: Economy, point: Point, step: Floats, straight: float) -> Prices:
+    """Steps up to `straight` are so in the multipliers, as near-ties are. No barrier may pass its room."""
+    near = np.clip(step, -straight, straight)
     least = np.minimum(np.log(point.slack) + point.excess, 0.0) - _STRAIGHT
     return moved(economy, point.prices, np.maximum(np.log1p(near) + (step - near), least))
 
