@@ -177,3 +177,25 @@ def test_nobody_ends_under_its_own_quota(seed):
         held, own = (np.minimum(each.amounts, epoch.limit) for each in (epoch, paused))
         gains.append((theta * (held**0.5 - own**0.5)).sum(axis=1))
     assert np.min(gains) > -1e-6 and np.max(gains) > 0.1
+
+
+def test_with_credit_siblings_borrow_idle_quota_first():
+    pool, run = replace(lab_and_shop(32), credit_epochs=2), Run()
+    tenants = tenants_of(4, 1, theta=1, department=[1, 1, 0, 2], demand=np.c_[[0, inf, inf, inf]])
+    for _ in range(80):
+        epoch = run.epoch(pool, tenants)
+        assert_allclose(epoch.amounts[:, 0], [0, 8, 8, 16], atol=0.01)
+    assert_allclose(epoch.balance, [2, -2, 0, 0], atol=0.01)
+
+
+def test_trade_at_a_department_s_own_prices_moves_no_credit():
+    limit = [[4, inf], [inf, inf], [inf, inf]]
+    pool, run = replace(lab_and_shop(8, 8, limit=limit), credit_epochs=20), Run()
+    theta = [[9, 1], [1, 1], [1, 4]]
+    tenants = tenants_of(3, 2, theta=theta, family=Family.COBB_DOUGLAS, department=[1, 1, 2])
+    alone = solve_once(replace(pool, credit_epochs=0), tenants)
+    for _ in range(10):
+        epoch = run.epoch(pool, tenants)
+    assert abs(alone.amounts[0, 0] - 2) > 0.5
+    assert_allclose(epoch.amounts, alone.amounts, rtol=1e-3)
+    assert_allclose(epoch.balance, 0, atol=1e-3)

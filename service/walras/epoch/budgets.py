@@ -6,12 +6,14 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.epoch.carry import Previous
+from walras.epoch.clearing import Outcome
 from walras.epoch.credit import Accounts, Loans, appetites, arrange_loans, lent_out
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Tenants
 from walras.learning.interface import Proposal
 from walras.market.departments.endowments import with_departments, with_idle_departments
-from walras.market.types import Market
+from walras.market.departments.tree import Tree
+from walras.market.types import LocalPrices, Market
 from walras.market.utilities import Family
 
 
@@ -37,7 +39,8 @@ def budgets_of(
 
         usable = np.where(tenants.pinned[:, None], terms.entitlement, _dearest_usable(terms, previous.prices))
         least = np.maximum(multiple(_with_department_minimums(terms, firm)), proposal.least_spending)
-        loans = arrange_loans(accounts, appetites(proposal.aims), worth, least, multiple(usable))
+        tree = terms.departments.tree if terms.departments else None
+        loans = arrange_loans(accounts, appetites(proposal.aims), worth, least, multiple(usable), tree)
         part = np.minimum(loans.spending / np.maximum(multiple(quota), 1e-9), 1)
         floor = np.maximum(firm, (part * proposal.kept)[:, None] * quota)
         kept = _with_department_minimums(terms, floor)
@@ -64,14 +67,38 @@ def settled(
     terms: Terms,
     accounts: Accounts,
     shares: Floats,
-    prices: Floats,
-    rate: float,
+    outcome: Outcome,
+    loans: Loans,
 ) -> Accounts:
     """The accounts after the epoch. Where the scheduler lends, a tenant pays for what it uses."""
     if not pool.credit_epochs:
         return accounts
     by_usage = (pool.lending == "scheduler") & ~np.isnan(tenants.usage)
-    return accounts.settled(terms.entitlement, np.where(by_usage, tenants.usage, shares), prices, rate)
+    held = np.where(by_usage, tenants.usage, shares)
+    spent = held @ outcome.prices
+    if terms.departments and outcome.local:
+        bought = held - terms.standing_quota
+        spent += _paid_inside(terms.departments.tree, outcome, outcome.local, bought, accounts.size)
+    return accounts.settled(terms.entitlement @ outcome.prices, spent, loans.rates)
+
+
+def _paid_inside(tree: Tree, outcome: Outcome, local: LocalPrices, bought: Floats, size: Floats) -> Floats:
+    """What each tenant (n,) has paid the others in its departments in rents and subsidies, at pool prices.
+
+    Without it, a fair trade at a department's prices would count as a loan at the pool's.
+    """
+    held, sizes = tree.sums(outcome.equilibrium), tree.sums(size[:, None])[:, 0]
+    prices, paid = np.tile(outcome.prices, (len(held), 1)), np.zeros(len(size))
+    for level, above in zip(tree.levels, tree.above, strict=True):
+        outer, inner, markup = prices[tree.parent[level]], local.prices[level], np.zeros(held.shape)
+        # Scaled so that what the department holds is worth the same inside as outside.
+        outside, inside = ((each * held[level]).sum(axis=1, keepdims=True) for each in (outer, inner))
+        prices[level] = np.where(inside > 0, inner * outside / np.where(inside > 0, inside, 1.0), outer)
+        markup[level] = prices[level] - outer
+        own = (markup[above] * bought).sum(axis=1)
+        returned = tree.sums(own[:, None])[:, 0] / np.where(sizes > 0, sizes, 1.0)
+        paid += (own - size * returned[above]) * (above >= 0)
+    return paid
 
 
 def _with_department_minimums(terms: Terms, floor: Floats) -> Floats:

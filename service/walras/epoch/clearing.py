@@ -10,7 +10,7 @@ from walras.epoch.credit import even_prices
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Status, Tenants
 from walras.learning.interface import Proposal
-from walras.market.types import Certificate, Equilibrium, Market, SolverError
+from walras.market.types import Certificate, Equilibrium, LocalPrices, Market, SolverError
 
 Solver = Callable[[Market], Equilibrium]
 
@@ -23,6 +23,7 @@ class Outcome:
     budgets: Floats
     certificate: Certificate | None = None
     warnings: tuple[str, ...] = ()
+    local: LocalPrices | None = None
 
 
 def outcome_of(pool: Pool, terms: Terms, proposal: Proposal, market: Market, solver: Solver) -> Outcome:
@@ -35,7 +36,9 @@ def outcome_of(pool: Pool, terms: Terms, proposal: Proposal, market: Market, sol
     except SolverError as error:
         warning = f"the solver failed, so every tenant has its entitlement: {error}"
         return replace(_without_trade("fallback", terms), warnings=(warning,))
-    return Outcome("solved", answer.allocation, answer.prices, answer.budgets, answer.certificate)
+    return Outcome(
+        "solved", answer.allocation, answer.prices, answer.budgets, answer.certificate, local=answer.local
+    )
 
 
 def _without_trade(status: Status, terms: Terms) -> Outcome:

@@ -5,11 +5,13 @@ it in a usual epoch, and less the more it has saved (pacing, as in Gao, Peysakho
 Lending moves endowments before the market is solved, so every epoch is still a certified equilibrium.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from walras.arrays import Floats, balanced
+from walras.market.departments.tree import Tree
 
 _SPACING = 0.2
 # The multiples of a bundle at which a tenant's aim is known. Marginal values lie between them, one at 1.
@@ -25,6 +27,7 @@ RAMP = 8.0
 # Marginal values fall at least this fast with spending, so that a near-tie does not move everything.
 LEAST_CURVATURE = 0.3
 _CHEAPEST, _DEAREST = -7.0, 30.0  # the logarithms between which the price of lent quota is sought
+_TOKEN = 1e-9  # what a tenant that owes all it may still offers, so that idle quota goes to siblings first
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,9 @@ class Accounts:
         bound = self.epochs * np.minimum(self.size, worth)
         return np.maximum(bound - self.credit, 0), np.maximum(bound + self.credit, 0)
 
-    def settled(self, entitlement: Floats, held: Floats, prices: Floats, rate: float) -> "Accounts":
-        """Those who held more than their entitlement is worth pay those who held less, within the bounds."""
-        worth = entitlement @ prices
-        (to_save, to_pay), lent = self.room(worth), rate * (worth - held @ prices)
+    def settled(self, worth: Floats, spent: Floats, rates: Floats | float) -> "Accounts":
+        """Those who spent more than their entitlement's worth pay those who spent less, within the bounds."""
+        (to_save, to_pay), lent = self.room(worth), rates * (worth - spent)
         moved = balanced(np.clip(lent, -to_pay, to_save))
         return Accounts(self.credit + moved, self.size, self.epochs)
 
@@ -63,6 +65,13 @@ class Accounts:
 class Loans:
     spending: Floats  # (n,), in multiples of the entitlement's worth
     rate: float  # the credit that changes hands for a unit of worth: under 1 when more is offered than wanted
+    ceiling: Floats | float = (
+        1.0  # (n,), the rate at which a tenant's departments take up their own idle quota
+    )
+
+    @property
+    def rates(self) -> Floats | float:
+        return np.minimum(self.rate, self.ceiling)
 
 
 def even_prices(capacity: Floats) -> Floats:
@@ -86,7 +95,9 @@ def appetites(aims: Floats) -> Floats:
     return logs - tilt
 
 
-def arrange_loans(accounts: Accounts, appetite: Floats, worth: Floats, least: Floats, most: Floats) -> Loans:
+def arrange_loans(
+    accounts: Accounts, appetite: Floats, worth: Floats, least: Floats, most: Floats, tree: Tree | None
+) -> Loans:
     """Who lends and who borrows. `least` and `most` (n,) bound each tenant's spending; `most` comes first.
 
     Lent quota never costs more than full price, so nobody pays more than one epoch's worth for one epoch's
@@ -96,20 +107,42 @@ def arrange_loans(accounts: Accounts, appetite: Floats, worth: Floats, least: Fl
     marginal = appetite + (PACING * accounts.balance / max(accounts.epochs, RAMP))[:, None]
     fall, least = -np.diff(marginal), np.maximum(least, 1 - to_save)
 
-    def wanted(log_price: float) -> Floats:
-        steps = np.clip((marginal[:, :-1] - log_price) / fall, 0, 1).sum(axis=1)
-        affordable = 1 + to_pay * np.exp(max(-log_price, 0))
+    def wanted(log_price: Floats | float) -> Floats:
+        steps = np.clip((marginal[:, :-1] - np.reshape(log_price, (-1, 1))) / fall, 0, 1).sum(axis=1)
+        affordable = 1 + to_pay * np.exp(np.maximum(-log_price, 0))
         return np.minimum(np.clip(np.exp(_SPACING * (steps - _AT_ONE)), least, affordable), most)
 
     own_choice = np.minimum(wanted(0.0), 1)
-    is_short = worth @ (wanted(0.0) - 1) > 0
+    ceiling: Floats | float = _DEAREST
+    if tree and (idle := worth * np.maximum(1 - most, 0)).any():
+        to_pay = np.maximum(to_pay, _TOKEN)
+        ceiling = _prices_for_siblings(tree, idle, lambda price: worth * np.maximum(wanted(price) - 1, 0))
+
+    def spending(log_price: float) -> Floats:
+        return np.maximum(wanted(np.minimum(log_price, ceiling)), own_choice)
+
+    is_short = worth @ (spending(0.0) - 1) > 0
     low, high = (0.0, _DEAREST) if is_short else (_CHEAPEST, 0.0)
     for _ in range(16):
         middle = (low + high) / 2
         # Of the prices at which all that is offered is taken, the highest.
-        is_taken = worth @ (np.maximum(wanted(middle), own_choice) - 1) > (1e-9 if is_short else -1e-9)
+        is_taken = worth @ (spending(middle) - 1) > (1e-9 if is_short else -1e-9)
         low, high = (middle, high) if is_taken else (low, middle)
-    return Loans(np.maximum(wanted(low), own_choice), float(np.exp(min(high, 0.0))))
+    return Loans(spending(low), float(np.exp(min(high, 0.0))), np.exp(np.minimum(ceiling, 0.0)))
+
+
+def _prices_for_siblings(tree: Tree, idle: Floats, borrowed: Callable[[Floats], Floats]) -> Floats:
+    """The highest log price (n,) at which each of a tenant's departments borrows all that is `idle` in it."""
+    offered, ceiling = tree.sums(idle[:, None])[:, 0], np.full(len(idle), _DEAREST)
+    offered[-1] = 0.0
+    for above in reversed(tree.above):
+        low, high = np.full(len(offered), -_DEAREST), np.full(len(offered), _DEAREST)
+        for _ in range(21):
+            middle = (low + high) / 2
+            is_taken = tree.sums(borrowed(np.minimum(middle[above], ceiling))[:, None])[:, 0] >= offered
+            low, high = np.where(is_taken, middle, low), np.where(is_taken, high, middle)
+        ceiling = np.minimum(ceiling, low[above])
+    return ceiling
 
 
 def lent_out(loans: Loans, entitlement: Floats, own_quota: Floats, floor: Floats, prices: Floats) -> Floats:
@@ -134,6 +167,6 @@ def called_in(
     A lender has back at once what it no longer lends, and a borrower gives up what it cannot pay for.
     """
     worth, now, then = entitlement @ prices, held @ prices, goal @ prices
-    due = np.clip(now, np.minimum(then, worth), worth + accounts.room(worth)[1] / loans.rate)
+    due = np.clip(now, np.minimum(then, worth), worth + accounts.room(worth)[1] / loans.rates)
     part = np.clip((due - now) / np.where(then != now, then - now, np.inf), 0, 1)
     return held + part[:, None] * (goal - held)

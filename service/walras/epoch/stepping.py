@@ -67,7 +67,7 @@ def step(
     amounts, rate, turns = rounded, 1.0, NamedArrays()
     if outcome.status == "solved":
         rate = budgets.loans.rate
-        accounts = settled(pool, tenants, terms, accounts, shares, outcome.prices, rate)
+        accounts = settled(pool, tenants, terms, accounts, shares, outcome, budgets.loans)
         if usage:
             amounts, turns = in_turns(pool, tenants, terms, state, previous, usage, rounded, preference)
 

@@ -15,6 +15,7 @@ from walras.market.departments.bounds import Bounds
 from walras.market.departments.tree import rows_by_label
 
 _ROUNDS = 2  # after so many, every department with a bound is set apart
+_FEW = 8  # and at once, if more than so many and more than half need it
 
 
 def within_bounds(
@@ -41,5 +42,7 @@ def set_apart(bounds: Bounds, amounts: Callable[[], Floats]) -> Iterator[Mask]:
         breached = bounds.breached(amounts()) & ~apart
         if not breached.any():
             return
-        apart = apart | breached if done < _ROUNDS else bounds.bounded
+        apart = apart | breached
+        if done == _ROUNDS or apart.sum() > max(_FEW, bounds.bounded.sum() / 2):
+            apart = bounds.bounded
         yield apart

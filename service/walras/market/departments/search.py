@@ -40,6 +40,7 @@ _ENDS = (FINEST_LOCAL_SMOOTHING, 1e-13, 1e-20, 1e-30)
 class Search:
     economy: Economy
     evaluations: int = 0
+    satiated_at: float = 0.0  # the smoothing, as far as it changes any curve
     # Restarts change these.
     reduction: float = 4.0
     patience: int = 60  # evaluations at one softness
@@ -109,7 +110,9 @@ class Search:
             ),
             self.evaluations,
         )
-        satiate(economy.members.buyers, Quote(*(table[-1] for table in prices.quotes)), smoothing)
+        if (effective := max(smoothing, harmless_smoothing(economy.members.buyers))) != self.satiated_at:
+            satiate(economy.members.buyers, Quote(*(table[-1] for table in prices.quotes)), smoothing)
+            self.satiated_at = effective
         point, radius, worst = self._evaluated(prices, soft), 8.0, np.inf
         while True:
             previous, worst, residual = worst, np.abs(point.excess).max(), (point.excess**2).sum()
