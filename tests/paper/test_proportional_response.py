@@ -26,6 +26,14 @@ MARKETS = {
     "cobb-douglas": market_of(Family.COBB_DOUGLAS),
     "amdahl": market_of(Family.AMDAHL, f=0.2),
     "mixed": market_of([1, 2, 2, 3, 4, 4, 1], rho=0.75, f=0.5),
+    "general": replace(
+        market_of(Family.LINEAR),
+        utilities=Utilities.general(
+            market_of(Family.LINEAR).utilities.theta,
+            np.tile([[0.5, 0], [0, CAPACITY[1] / 5], [-1, CAPACITY[2] / 4]], (N, 1, 1)),
+            np.zeros((N, 3)),
+        ),
+    ),
 }
 
 

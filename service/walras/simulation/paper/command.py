@@ -124,4 +124,4 @@ def _warn_of_horizon(experiment: Experiment) -> None:
     if any(policy.startswith("paper") for policy in experiment.policies):
         for economy in map(experiment.economy, experiment.settings):
             for warning in experiment.paper.horizon_warnings(economy.agents, economy.resources):
-                print(f"Warning: in {economy.name}, {warning}.", file=sys.stderr)
+                print(f"Warning: in the setting {economy.name!r}, {warning}.", file=sys.stderr)
