@@ -34,6 +34,12 @@ def test_a_tenant_that_often_misses_a_report_still_trades():
     assert cluster.run(150)[-20:, 0].mean(axis=0) == pytest.approx([12, 0], abs=1)
 
 
+def test_more_noise_than_usual_is_not_long_taken_for_unreported_traffic():
+    """Tenants that seem to follow such traffic are kept from trading. All of these could gain 50%."""
+    cluster = Cluster(pool_of(600, 600), tenants_of(100, 2), linear(*[[3, 1], [1, 3]] * 50), noise=0.25)
+    assert (cluster.ratios(cluster.run(150)[-20:]) < 1.25).sum() <= 13
+
+
 def test_failures_among_an_epochs_reports_count():
     cluster = Cluster(pool_of(18, 18), tenants_of(3, 2), needing(0, 1))
     for _ in range(100):

@@ -39,6 +39,8 @@ def response_of(ledger: Ledger, summary: Floats, is_auto: Mask, heard: Mask, tun
 
     noise = np.sqrt(summary[:, answers.NOISE]) / tuning.wild_noise
     unrest = np.minimum(summary[:, answers.TRACKING] * (1 + 2 * noise) + np.maximum(noise - 1, 0), 1)
-    ledger["unrest"] = np.maximum(unrest, ledger["unrest"] * (1 - heard / (HISTORY / 2))) * ~has_load
+    # Before the noise is known, a few reports can look like traffic. What they show is forgotten as quickly.
+    memory = np.clip(ledger["epochs"], 1, HISTORY / 2)
+    ledger["unrest"] = np.maximum(unrest, ledger["unrest"] * (1 - heard / memory)) * ~has_load
     deepest = np.where(is_shown, 1.0, tuning.exploring_depth * ~is_flat)
     return Response(is_shown, is_flat, np.minimum(deepest, (1 - ledger["unrest"]) ** 2))
