@@ -6,7 +6,6 @@ from fractions import Fraction
 import pytest
 
 from tests.support.service import DAWN, PoolClient, amounts, named, ok, refused, stop_clock
-from walras.engine import promises
 from walras.formats.times import timestamp
 
 GPUS = {"gpu": {"capacity": 12, "step": 1}}
@@ -83,7 +82,7 @@ def test_an_ended_grant_harms_nothing_and_the_others_are_limited(new_pool, monke
     assert amounts(pool.epoch(), "entitlement")["a"] == {"cpu": 6}
 
     refused(pool.put("/tenants/b", {"grants": [ended] * 101}), 422, "invalid_input", "at most 100")
-    monkeypatch.setattr(promises, "MAX_POOL_GRANTS", 2)
+    monkeypatch.setattr("walras.engine.shortfalls.MAX_POOL_GRANTS", 2)
     lasting = grant(0, None, 1) | {"endowment": {"cpu": 1}}
     ok(pool.put("/tenants/b", {"grants": [lasting] * 2}))
     refused(pool.put("/tenants/c", {"grants": [lasting]}), 409, "pool_full", "grants", "not 3")

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from walras.operations.nodes.following import NodeFollower, Offer
+from walras.operations.nodes.follower import NodeFollower, Offer
 from walras.schedulers.errors import Unreachable
 from walras.schedulers.running import Journal
 

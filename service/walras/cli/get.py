@@ -15,9 +15,9 @@ from walras.formats.display import aligned, amounts_text
 from walras.operations.changes import existing_pool
 from walras.operations.fields import AMOUNTS
 from walras.operations.grants import describe_grant, unended
+from walras.operations.outline import branches
 from walras.operations.pool_file import pool_document
 from walras.operations.status import describe_pools
-from walras.operations.tree import branches
 
 _KINDS = ("pool", "pools", "department", "departments", "tenant", "tenants", "epoch")
 

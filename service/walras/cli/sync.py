@@ -9,7 +9,7 @@ from typing import Any
 from walras.cli.connection import add_cluster_options, connect
 from walras.cli.following import add_following_options, run_passes, seconds
 from walras.errors import InputError
-from walras.operations.nodes.following import NodeFollower, Offer, not_following, stop_following
+from walras.operations.nodes.follower import NodeFollower, Offer, not_following, stop_following
 from walras.operations.nodes.offers import KubernetesOffers, slurm_offers
 from walras.schedulers.interface import Finding, Scheduler
 from walras.schedulers.leaving import leave

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection
 
 from walras.engine import rules
-from walras.engine.tree import MAX_DEPARTMENTS, check_placed, check_tree, parents_of
+from walras.engine.department_tree import MAX_DEPARTMENTS, check_placed, check_tree, parents_of
 from walras.store.departments import (
     DepartmentRow,
     list_departments,

@@ -3,9 +3,9 @@
 import numpy as np
 from sqlalchemy import Connection
 
+from walras.engine.department_tree import lineage
 from walras.engine.pool_arrays import Model
 from walras.engine.rules import groups_of
-from walras.engine.tree import lineage
 from walras.epoch import estimate
 from walras.formats.shares import is_share
 from walras.insight.gains import Gains

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sqlalchemy import Connection
 
-from walras.engine import promises, rules
+from walras.engine import rules, shortfalls
 from walras.engine.cached_store import Store
 from walras.engine.department_plans import DepartmentPlan, check_members, plan_departments
 from walras.engine.holds import with_stop
@@ -108,7 +108,7 @@ def plan_change(store: Store, connection: Connection, pool: PoolRow, change: Cha
     after = after._replace(
         tenant_count=count,
         last_tenant_id=pool.last_tenant_id + len(created),
-        promised=promises.totals(pool.promised, gone, come),
+        promised=shortfalls.totals(pool.promised, gone, come),
         department_count=len(departments.after),
         varying_count=pool.varying_count + sum(map(rules.varies, come)) - sum(map(rules.varies, gone)),
     )
@@ -125,12 +125,12 @@ def _check_promises(store: Store, connection: Connection, plan: Plan) -> None:
     pool, after, departments = plan.before, plan.after, plan.departments
     if not any(each.department_count or each.varying_count for each in (pool, after)):
         reserved = any("reserved" in row.config for row in plan.sent)
-        promises.check_totals(after.resources_now, pool.promised, after.promised, reserved)
+        shortfalls.check_totals(after.resources_now, pool.promised, after.promised, reserved)
         return
     pairs = zip(plan.replaced, plan.updated, strict=True)
     new_claims = any(old.config.get(name) != new.config.get(name) for old, new in pairs for name in _CLAIMS)
     if new_claims or plan.created or departments.created or departments.updated:
-        promises.check_promises(*_models(store, connection, plan), time.time())
+        shortfalls.check_promises(*_models(store, connection, plan), time.time())
 
 
 def _models(store: Store, connection: Connection, plan: Plan) -> tuple[Model, Model]:

@@ -8,9 +8,9 @@ from sqlalchemy import Connection
 
 from walras.arrays import Ints
 from walras.engine.cached_store import Store
+from walras.engine.department_tree import names_under, parents_of
 from walras.engine.plans import Change, pool_config
 from walras.engine.pool_arrays import SCHEDULER_NAMES, Model
-from walras.engine.tree import names_under, parents_of
 from walras.store.departments import list_departments
 from walras.store.epochs import Allocations, EpochRow, read_allocations_of
 from walras.store.errors import Code, Refusal

@@ -14,7 +14,7 @@ from walras.formats.display import aligned, amounts_text, counted, listed, round
 from walras.formats.shares import resources_now
 from walras.formats.times import duration, overdue_by
 from walras.operations.api_reads import read_overview
-from walras.operations.tree import Branch, branches
+from walras.operations.outline import Branch, branches
 
 _STATES = ("silent", "guarded", "pinned", "unresponsive")
 _PAGE = 200

@@ -12,9 +12,9 @@ from walras.api.schemas.epochs import Epoch, Market
 from walras.api.schemas.pools import PoolConfiguration
 from walras.engine import rules
 from walras.engine.department_totals import department_totals
+from walras.engine.department_tree import check_placed, check_tree, parents_of
 from walras.engine.pool_arrays import model_of
-from walras.engine.promises import check_promises
-from walras.engine.tree import check_placed, check_tree, parents_of
+from walras.engine.shortfalls import check_promises
 from walras.epoch import solve_once
 from walras.store.departments import DepartmentRow
 from walras.store.epochs import EpochRow, allocations_of, summary_of

@@ -13,11 +13,11 @@ from walras.api.schemas.overview import DepartmentOverview, Overview, ResourceOv
 from walras.arrays import Ints
 from walras.engine.cached_store import Store
 from walras.engine.checkup import check_pool, department_findings, grant_findings, latest_epoch_of
+from walras.engine.department_tree import lineage, names_under, parents_of
 from walras.engine.inspection import gains_of
 from walras.engine.ranking import Filter, Sort, TenantQuery, ranked_names, summary_among
 from walras.engine.rules import MAX_TENANTS
 from walras.engine.scope import ids_under
-from walras.engine.tree import lineage, names_under, parents_of
 from walras.insight.findings import MOST_NAMED
 from walras.insight.tenant_checks import Condition
 from walras.store.departments import no_such_department

@@ -29,10 +29,10 @@ from walras.api.schemas.tenants import (
     TenantConfiguration,
     TenantList,
 )
+from walras.engine.department_tree import names_under, parents_of
 from walras.engine.editing import Check, edit
 from walras.engine.plans import Change
 from walras.engine.scope import scope_of
-from walras.engine.tree import names_under, parents_of
 from walras.store import tenants
 from walras.store.departments import list_departments, no_such_department
 from walras.store.errors import Code, invalid

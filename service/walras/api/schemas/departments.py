@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 from walras.api.rendering import plain
 from walras.api.schemas.common import AmountsOrShares, ByResource, Input, Name, NextCursor, Weight
-from walras.engine.tree import MAX_LEVELS
+from walras.engine.department_tree import MAX_LEVELS
 from walras.schedulers.exports.mapping import DepartmentMapping
 from walras.store.schema import Json
 

@@ -8,8 +8,8 @@ from walras.api.schemas.common import Amounts, ByResource, Input, Name, NextCurs
 from walras.api.schemas.departments import Department, DepartmentTotals
 from walras.api.schemas.pools import Resources
 from walras.api.schemas.tenants import NamedTenant, require_distinct
+from walras.engine.department_tree import MAX_DEPARTMENTS
 from walras.engine.rules import MAX_RESOURCES, MAX_TENANTS
-from walras.engine.tree import MAX_DEPARTMENTS
 from walras.epoch.types import Status
 
 

@@ -23,9 +23,9 @@ from walras.api.schemas.departments import Department, DepartmentOutcome
 from walras.api.schemas.general_family import Link, ResourceCurves
 from walras.api.schemas.grants import Grant
 from walras.api.schemas.pools import Pool, PoolConfiguration
+from walras.engine.department_tree import MAX_DEPARTMENTS
 from walras.engine.grants import MAX_POOL_GRANTS, MAX_TENANT_GRANTS
 from walras.engine.rules import MAX_BATCH, MAX_RESOURCES, MAX_TENANTS
-from walras.engine.tree import MAX_DEPARTMENTS
 from walras.schedulers.exports.mapping import TenantMapping
 from walras.store.schema import Json
 

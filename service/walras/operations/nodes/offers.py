@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 from walras.errors import InputError
-from walras.operations.nodes.following import Offer
+from walras.operations.nodes.follower import Offer
 from walras.operations.nodes.inventory import Node
 from walras.operations.nodes.node_objects import kubernetes_nodes
 from walras.schedulers.errors import Refused

@@ -11,7 +11,7 @@ from walras.schedulers.exports.grptres import SlurmLayout
 from walras.schedulers.exports.layout import Inexpressible, Json, Limits
 from walras.schedulers.interface import Backlog, Finding, Present, Scheduler, Usage
 from walras.schedulers.running import Journal
-from walras.schedulers.slurm.accounts import read_accounts
+from walras.schedulers.slurm.associations import read_accounts
 from walras.schedulers.slurm.commands import Controller, configuration, run
 from walras.schedulers.slurm.demand import backlog_of
 from walras.schedulers.slurm.ledger import Entry, Ledger, default_path

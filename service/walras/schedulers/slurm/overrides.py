@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from walras.schedulers.exports.grptres import SlurmLayout
 from walras.schedulers.exports.layout import Limits
 from walras.schedulers.interface import Finding, some_of
-from walras.schedulers.slurm.accounts import Accounts
+from walras.schedulers.slurm.associations import Accounts
 from walras.schedulers.slurm.commands import Controller, parse_tres, records
 from walras.schedulers.slurm.survey import Survey
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from walras.schedulers.exports.grptres import SlurmLayout
 from walras.schedulers.exports.layout import Limits
-from walras.schedulers.slurm.accounts import Accounts
+from walras.schedulers.slurm.associations import Accounts
 from walras.schedulers.slurm.lending import Share, Waiting, overlapping_limits
 from walras.schedulers.slurm.survey import Survey
 

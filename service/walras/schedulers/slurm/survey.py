@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from walras.schedulers.exports.grptres import SlurmLayout
-from walras.schedulers.slurm.accounts import Accounts, Qos
+from walras.schedulers.slurm.associations import Accounts, Qos
 from walras.schedulers.slurm.commands import Controller
 from walras.schedulers.slurm.jobs import Job, read_jobs, with_memory_per_cpu
 from walras.schedulers.slurm.nodes import Node, read_nodes, read_partitions

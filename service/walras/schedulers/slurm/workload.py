@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from walras.schedulers.exports.grptres import SlurmLayout
 from walras.schedulers.exports.layout import Limits
-from walras.schedulers.slurm.accounts import Accounts
+from walras.schedulers.slurm.associations import Accounts
 from walras.schedulers.slurm.jobs import Job
 from walras.schedulers.slurm.sizes import Sizer, fits
 
