@@ -70,6 +70,7 @@ def test_from_todays_cohorts_to_departments_and_back(pool, cluster, walras, adop
         gpus = group([GPU], a100={"nominalQuota": "3"} | ({"lendingLimit": "1"} if name == "c" else {}))
         cluster.create(cluster_queue(name, gpus, cohortName=cohort))
     found = objects(cluster)
+    pool.configure(RESOURCES)
     adopt("kueue")
     pool.client.patch_pool(pool.name, {"observe": False})
     pool.run_epoch()

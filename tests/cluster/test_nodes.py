@@ -40,7 +40,7 @@ def test_the_capacity_follows_the_nodes(pool, cluster, walras, sign_in, nodes, t
     pool.configure(RESOURCES)
     pool.endow(a={"cpu": "75%"}, b={"cpu": "25%"})
     sync = ("sync", "kueue", "--no-demand", "--token", pool.token("scheduler"))
-    follow = (*sync, "--follow-nodes", "--system-namespace", "wal*")
+    follow = (*sync, "--follow-nodes", "--system-namespace", "moni*")
     (tmp_path / "pool.yaml").write_text(walras("get"))
     assert "apply docker/rbac/nodes.yaml" in walras(*follow) and totals() == [16, 64 * GI, 4, 2]
 
@@ -52,7 +52,8 @@ def test_the_capacity_follows_the_nodes(pool, cluster, walras, sign_in, nodes, t
         "uid": cluster.get("nodes", "n1")["metadata"]["uid"],
     }
     add_pod(cluster, "c", "n1", "500m", ownerReferences=[owner])
-    add_pod(cluster, "walras", "n2", "1500m")
+    cluster.add_namespace("monitoring")
+    add_pod(cluster, "monitoring", "n2", "1500m")
     add_pod(cluster, "a", "n3", "7")
     cluster.wait(lambda: "cpu: 16 -> 28" in walras(*follow, "--dry-run"), "the permission")
     assert totals() == [16, 64 * GI, 4, 2]
