@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from walras.epoch import Pool, Reports, State, Tenants, solve_once, step
+from walras.epoch import Departments, Pool, Reports, State, Tenants, solve_once, step
 from walras.market.utilities import Family
 
 # Kernels load from the disk in a fraction of this CPU time; any longer, and they are being compiled.
@@ -40,7 +40,11 @@ def _help_compiling(learner_is_warm: threading.Event) -> None:
 
 
 def warm_solver() -> None:
-    solve_once(_POOL, replace(_TENANTS, family=np.array([Family.LINEAR, Family.AMDAHL]), theta=np.eye(2) + 1))
+    tenants = replace(_TENANTS, family=np.array([Family.LINEAR, Family.AMDAHL]), theta=np.eye(2) + 1)
+    solve_once(_POOL, tenants)
+    nothing, limit = np.zeros((1, 2)), np.full((1, 2), 0.5)
+    limited = Departments(("d",), np.array([-1]), np.ones(1), nothing, nothing, limit, np.zeros((1, 0)))
+    solve_once(replace(_POOL, departments=limited), replace(tenants, department=np.array([0, -1])))
 
 
 def _warm_learner() -> None:

@@ -101,7 +101,7 @@ def evaluate(economy: Economy, point: Point, smoothing: float, tax: float) -> No
     for j in economy.traded:
         prices[j] = exp(max(coarse[j] - highest + fine[j], -600.0))
     point.dividend[0] = _share_dividend(economy, prices, tax, point.budgets, point.dividend_slope)
-    first = int(np.int64(0))  # a literal would make Numba compile `buy` a second time
+    first = len(prices) * 0  # a literal 0 would make Numba compile `buy` a second time
     buy(economy.buyers, point.quote, point.budgets, smoothing, point.bought, point.rates, first)
     _add_up(economy, point, tax)
 

@@ -39,7 +39,8 @@ class Purchases(NamedTuple):
 @lean_kernel
 def buy_locally(members: Members, quotes: Quote, incomes: Incomes, smoothing: float, out: Purchases) -> None:
     """`quotes` has a row for each department."""
-    start, m = 0, out.bought.shape[1]
+    m = out.bought.shape[1]
+    start = m * 0  # not a literal, as in `excess.evaluate`
     for row in range(len(members.ends)):
         end, prices = members.ends[row], quotes.prices[row]
         for i in range(start, end):

@@ -24,6 +24,7 @@ MIN_SIZE = 1e-9  # of the dividend, so that a tenant entitled to nothing can use
 
 # The search for prices inside departments.
 FINEST_LOCAL_SMOOTHING = 1e-9
+ROUGH_LOCAL_SMOOTHING = 1e-7  # in its place, in some restarts
 SLACK = 1e-8  # a bound with this share of its room left has no rent
 NEAR_BOUND = 1e-9  # the share by which a department's sum may pass a bound before it is trimmed or topped up
 

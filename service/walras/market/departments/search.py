@@ -18,9 +18,9 @@ from walras.market.tolerances import (
     FINEST_LOCAL_SMOOTHING,
     LEEWAY,
     NEARLY_CLEARED,
+    ROUGH_LOCAL_SMOOTHING,
     ROUGHLY_CLEARED,
     SLACK,
-    TAX,
 )
 
 _RESTARTS = 24
@@ -32,8 +32,8 @@ _STRAIGHT = 0.5
 _CLEARLY_SLACK = 0.5
 _LEEWAY_DECAY = 0.9
 _WORTH_JUDGING = 1e-6  # a path that breaks off at this softness may still pass the certificate
-# Where the path may end. Only the barrier still falls after the first, to tell very cheap from free.
-_ENDS = (FINEST_LOCAL_SMOOTHING, 1e-13, 1e-20, 1e-30)
+# Where the path may end after the finest smoothing. The barrier still falls, to tell very cheap from free.
+_LATER_ENDS = (1e-11, 1e-13, 1e-20, 1e-30)
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Search:
     reduction: float = 4.0
     patience: int = 60  # evaluations at one softness
     leeway: float = 0.0
-    tax: float = 0.0
+    finest: float = FINEST_LOCAL_SMOOTHING
     barrier: float = 0.25  # over the square of the softness
     straight: float = _STRAIGHT  # see `_advanced`
     nearly_cleared: float = NEARLY_CLEARED
@@ -60,14 +60,19 @@ class Search:
                 logs += rng.normal(0, 1, logs.shape) * (attempt > 2)
                 start, self.reduction, self.patience = 4.0 ** int(rng.integers(-2, 1)), 2.0, 200
                 self.leeway, self.nearly_cleared = LEEWAY * (attempt % 3 > 0), ROUGHLY_CLEARED
-                self.tax, self.straight = TAX * (attempt % 4 in (1, 2)), _STRAIGHT * (attempt % 2 == 0)
+                self.finest = ROUGH_LOCAL_SMOOTHING if attempt % 4 in (1, 2) else FINEST_LOCAL_SMOOTHING
+                self.straight = _STRAIGHT * (attempt % 2 == 0)
                 self.barrier = 0.25 * 100 ** rng.uniform(-1, 1) if attempt > 1 else 0.25
             yield from self._follow_path(prices_at(economy, logs), start)
             if self.evaluations * (economy.members.tradable.size + _OVERHEAD) > _MAX_WORK:
                 return
 
     def _follow_path(self, prices: Prices, softness: float) -> Iterator[Point]:
-        economy, ends, budget = self.economy, list(_ENDS), self.evaluations + 10 * self.patience
+        economy, ends, budget = (
+            self.economy,
+            [self.finest, *_LATER_ENDS],
+            self.evaluations + 10 * self.patience,
+        )
         harmless, ratio = harmless_smoothing(economy.members.buyers), self.reduction
         reached: list[tuple[float, Prices, Floats]] = []
         unjudged = None
@@ -100,12 +105,12 @@ class Search:
 
         Returns the last point, and the prices after that step.
         """
-        economy, smoothing = self.economy, max(softness, FINEST_LOCAL_SMOOTHING)
+        economy, smoothing = self.economy, max(softness, self.finest)
         soft, first = (
             Softness(
                 smoothing,
                 min(self.barrier * softness**2, softness / 4),
-                max(smoothing / 10, self.tax),
+                smoothing / 10,
                 softness**1.25,
             ),
             self.evaluations,
