@@ -121,7 +121,7 @@ def failing(market):
     raise SolverError("on purpose")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 22, 50, 66, 112])
 def test_what_is_published_keeps_to_every_department_s_bounds(seed):
     rng, run, reports = np.random.default_rng(seed), Run(), None
     settings = {"step": [1, 0, [1, 1, 0.001]][seed % 3], "credit_epochs": 10 * (seed % 4 < 2)}

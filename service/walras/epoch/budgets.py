@@ -57,7 +57,9 @@ def budgets_of(
             endowment, bounds.tree, terms.department_entitlement, terms.capacity
         )
         owned = np.clip(endowment, floor, terms.standing_quota)
-        market = with_departments(replace(market, endowment=endowment), bounds, owned)
+        market = with_departments(
+            replace(market, endowment=endowment), bounds, owned, np.minimum(owned, quota)
+        )
     return Budgets(loans, market, np.where(proposal.guarded[:, None], floor, firm))
 
 

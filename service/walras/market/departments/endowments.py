@@ -52,22 +52,25 @@ def with_idle_departments(endowment: Floats, tree: Tree, entitlement: Floats, ca
     return endowment + size * tree.inherited(per_size, np.add)[tree.department]
 
 
-def with_departments(market: Market, bounds: Bounds, quota: Floats) -> Market:
+def with_departments(market: Market, bounds: Bounds, quota: Floats, own: Floats | None = None) -> Market:
     """The market within these bounds, with their minimums cut to what the tenants' own limits allow.
 
-    `quota` lies between the minimums and the endowments, and within the departments' limits. Where the
-    tenants that a subsidy can move do not suffice, the others must keep a part of it as their own minimum.
+    `quota` lies between the minimums and the endowments, and within the departments' limits. `own` is the
+    part of it within the tenants' limits. Where the tenants that a subsidy can move do not suffice, the
+    others must keep a part of that as their own minimum.
     """
     market = replace(market, departments=bounds, quota=quota)
     if not bounds.minimum.any():
         return market
     groups, owned = market.groups or Groups.none(*quota.shape), ownership(market.endowment, quota, bounds)
     bounds = replace(bounds, minimum=np.minimum(bounds.minimum, owned.inside))
-    own = groups.fitted(np.minimum(quota, market.limit), market.minimum)
+    if own is None:
+        own = groups.fitted(np.minimum(quota, market.limit), market.minimum)
     willing = _moved_by_subsidy(market, bounds, groups)
-    most = np.where(willing, np.minimum(market.limit, owned.inside[-1]), market.minimum)
-    met = bounds.raised(bounds.raised(np.where(willing, own, market.minimum), most), own)
-    met = bounds.fitted(met, np.minimum(met, own))
+    needed = bounds.tree.inherited(bounds.minimum, np.maximum)[bounds.tree.department] > 0
+    most = bounds.fitted(np.where(willing & needed, np.minimum(market.limit, owned.inside[-1]), own), own)
+    met = bounds.raised(np.where(willing, own, market.minimum), np.where(willing, most, market.minimum))
+    met = bounds.raised(met, most)
     return replace(
         market,
         minimum=np.where(willing, market.minimum, met),
