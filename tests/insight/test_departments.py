@@ -147,3 +147,18 @@ def test_a_departments_overview_names_nobody_outside(pool):
     table = ok(pool.get("/departments/science/overview/tenants", head))
     assert [row["tenant"] for row in table["tenants"]] == ["a"]
     refused(pool.get("/departments/nowhere/overview"), 404, "department_not_found")
+
+
+def test_says_that_the_pool_s_price_is_not_the_whole_cost_under_a_limit(http):
+    def liking(gpu, home):
+        return {"department": home, "utility": {"family": "cobb_douglas", "theta": {"gpu": gpu, "cpu": 1}}}
+
+    tenants = {"a": liking(9, "lab"), "c": liking(0.2, "shop")}
+    resources = {"cpu": {"capacity": 16}, "gpu": {"capacity": 16}}
+    pool = PoolClient.create(http, tenants, resources, departments=DEPARTMENTS, max_movement=1)
+    note = "Inside department science, which is at its limit, gpu can cost more."
+    assert note not in " ".join(explained(pool)["sentences"])
+    ok(pool.patch("/departments/science", {"limit": {"gpu": 12}}))
+    explanation = explained(pool)
+    assert explanation["resources"]["gpu"]["amount"] == pytest.approx(12)
+    assert note in " ".join(explanation["sentences"])

@@ -68,7 +68,7 @@ def terms_of(pool: Pool, tenants: Tenants) -> Terms:
         standing_quota=quota,
         department_entitlement=division.department_entitlement,
         departments=departments,
-        warnings=_warnings(pool, capacity, division),
+        warnings=_warnings(pool, tenants, capacity, division),
     )
 
 
@@ -113,16 +113,17 @@ def _bounds_of(pool: Pool, tenants: Tenants, division: Division) -> Bounds | Non
     return Bounds.of(Tree(departments.parent, tenants.department), minimum, limit, groups)
 
 
-def _warnings(pool: Pool, capacity: Floats, division: Division) -> tuple[str, ...]:
+def _warnings(pool: Pool, tenants: Tenants, capacity: Floats, division: Division) -> tuple[str, ...]:
     warnings = []
     for row, j in np.argwhere(division.shortfall).tolist():
-        whole = f"the capacity of {capacity[j]:.15g}"
+        whole, missing = f"the capacity of {capacity[j]:.15g}", division.shortfall[row, j]
+        reserved = ", reserved amounts" if tenants.reserved[:, j].any() else ""
         if pool.departments and row < len(pool.departments.names):
-            entitlement = division.department_entitlement[row, j]
+            entitlement = round(division.department_entitlement[row, j], 3)
+            missing = round(missing, 3) or missing
             whole = f"department {pool.departments.names[row]}'s quota of {entitlement:.15g}"
         warnings.append(
-            f"{pool.resources[j]}: minimums and endowments exceed {whole} by "
-            f"{division.shortfall[row, j]:.15g}; minimums are served first, and what does not fit shrinks in "
-            "proportion"
+            f"{pool.resources[j]}: minimums{reserved} and endowments exceed {whole} by {missing:.15g}; "
+            "minimums are served first, and what does not fit shrinks in proportion"
         )
     return tuple(warnings)

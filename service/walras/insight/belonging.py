@@ -1,7 +1,10 @@
 """What a tenant's departments mean for it: where its quota comes from, and whose idle quota it gets."""
 
+from collections.abc import Iterator, Mapping
+
 from pydantic import BaseModel, Field
 
+from walras.insight.department_checks import is_used_up
 from walras.insight.phrases import amounts_of, percent
 from walras.insight.tenant_epoch import TenantEpoch
 
@@ -35,6 +38,20 @@ def origin(now: TenantEpoch) -> str | None:
     sources = ", and that from ".join(each.name for each in above)
     text = f"Your quota is {part} of department {own.name}'s quota of {amounts_of(own.entitlement)}"
     return f"{text}, which comes from {sources}." if above else f"{text}."
+
+
+def dearer_inside(now: TenantEpoch, groups: Mapping[str, list[str]], traded: set[str]) -> Iterator[str]:
+    """An epoch keeps only the pool's prices, which leave out the rent under a limit that is used up."""
+    for department in now.departments:
+        for name, limit in department.limit.items():
+            members = [each for each in groups.get(name, [name]) if each in now.holdings]
+            total = sum(department.equilibrium[each] for each in members)
+            if traded.intersection(members) and is_used_up(total, limit, now.holdings[members[0]].step):
+                yield (
+                    f"That is the pool's price. Inside department {department.name}, which is at its limit, "
+                    f"{name} can cost more."
+                )
+                return
 
 
 def idle_nearby(now: TenantEpoch) -> str | None:

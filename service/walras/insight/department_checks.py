@@ -54,7 +54,8 @@ def check_departments(
         yield Finding(
             code="department_empty",
             severity="info",
-            text=f"No tenant uses the quota of {some_of('department', len(empty), empty[:MOST_NAMED])}.",
+            text=f"There is no tenant in {some_of('department', len(empty), empty[:MOST_NAMED])}, so the "
+            "quota there is only lent to others.",
             cure="Give a tenant that `department`, or delete the department to share out its quota.",
         )
 

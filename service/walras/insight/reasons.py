@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from walras.epoch.types import Status
-from walras.insight.belonging import idle_nearby
+from walras.insight.belonging import dearer_inside, idle_nearby
 from walras.insight.exchange import MOST_TELLING, Exchange
 from walras.insight.phrases import amount_of, everyday_unit, exactly, listed, number, percent
 from walras.insight.tenant_epoch import Configuration, TenantEpoch
@@ -128,7 +128,10 @@ def _deals(
     )
     if exchange is None:
         return [loan] if loan else list(_one_sided(now, trades, source))
-    trade = _exchange(now, trades, exchange, is_whole_story=not (loan or is_cut or source))
+    rent = list(dearer_inside(now, config.groups, {exchange.bought, exchange.sold}))
+    trade = _exchange(now, trades, exchange, is_whole_story=not (loan or is_cut or source or rent))
+    if exchange.worth is not None and exchange.worth < 0.999 * MOST_TELLING * exchange.cost:
+        trade = " ".join([trade, *rent])
     if loan is None:
         return [trade, f"{source}, so {_you(now)} have more to spend than your quota."] if source else [trade]
     sold = now.holdings[exchange.sold].worth(trades[exchange.sold].sold)
