@@ -21,6 +21,8 @@ from walras.market.excess import SOFTENING
 from walras.market.local_demand import Incomes, Purchases, buy_locally
 
 _LOG_RANGE = (-600.0, 300.0)
+# A minimum gives way at this log subsidy, which a barrier under it could otherwise drive to infinity.
+_LARGEST_DISCOUNT, _STRAIN = 400.0, 5.0
 _DRIFT = 1e-12  # by which log prices that are carried along may differ from those computed afresh
 
 
@@ -126,7 +128,11 @@ def evaluate(economy: Economy, prices: Prices, softness: Softness) -> Point:
     # At a minimum the two change places.
     floor = economy.room[:, budget + 1 :]
     discount = np.logaddexp(0.0, prices.logs[:, budget + 1 :])
-    use[:, budget + 1 :], room[:, budget + 1 :] = floor, demand + softness.give * floor * (1 + discount)
+    strain = np.exp((discount - _LARGEST_DISCOUNT) / _STRAIN)
+    use[:, budget + 1 :], room[:, budget + 1 :] = (
+        floor,
+        demand + floor * (softness.give * (1 + discount) + strain),
+    )
     barrier[:, budget + 1 :] *= floor
     use, room = np.where(economy.active, use + barrier + soft, np.inf), room + soft
     by_demand = rules / use[:, :, None]
@@ -134,7 +140,9 @@ def evaluate(economy: Economy, prices: Prices, softness: Softness) -> Point:
     by_parent = outer * demand / use[:, budget, None] - income_slope / room[:, budget, None]
     excess = np.where(economy.active, np.log(use / room), 0.0)
     give = barrier / use
-    give[:, budget + 1 :] -= softness.give * floor * np.expm1(-discount) / room[:, budget + 1 :]
+    give[:, budget + 1 :] -= (
+        (softness.give + strain / _STRAIN) * floor * np.expm1(-discount) / room[:, budget + 1 :]
+    )
     return Point(prices, purchases, excess, barrier / use, give, by_demand, by_parent)
 
 

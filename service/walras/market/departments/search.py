@@ -33,7 +33,7 @@ _CLEARLY_SLACK = 0.5
 _LEEWAY_DECAY = 0.9
 _WORTH_JUDGING = 1e-6  # a path that breaks off at this softness may still pass the certificate
 # Where the path may end after the finest smoothing. The barrier still falls, to tell very cheap from free.
-_LATER_ENDS = (1e-11, 1e-13, 1e-20, 1e-30)
+_LATER_ENDS = (1e-11, 1e-13, 1e-20, 1e-30, 1e-50, 1e-80, 1e-120)
 
 
 @dataclass
@@ -211,6 +211,6 @@ def _predicted_step(economy: Economy, reached: list[tuple[float, Prices, Floats]
     if former == latest:
         return np.where(slack > _CLEARLY_SLACK, 2 * fall, 0.0)
     change = np.where(economy.active, now.logs - before.logs, 0.0)
-    power = np.clip(change / log(latest / former), -1, 2)
+    power = np.clip(change / log(latest / former), -3, 3)
     straight = np.log1p(np.maximum(np.expm1(-change) * (softness - latest) / (former - latest), -0.9))
     return np.where(np.abs(power) > 0.5, power * fall, straight)
