@@ -11,6 +11,7 @@ from tests.support.pools import Run, changed, departments_of, pool_of, tenants_o
 from walras.epoch import Reports, division_of, solve_once
 from walras.epoch.terms import terms_of
 from walras.market.rounding import round_down
+from walras.market.solver import solve
 from walras.market.types import SolverError
 from walras.market.utilities import Family
 
@@ -121,6 +122,19 @@ def failing(market):
     raise SolverError("on purpose")
 
 
+def failing_on_departments(market):
+    return failing(market) if market.departments else solve(market)
+
+
+def test_trade_goes_on_within_fixed_parts_of_the_bounds_if_the_departments_prices_are_not_found():
+    pool = lab_and_shop(8, 8, limit=[[5, inf], [inf, inf], [inf, inf]])
+    theta = [[3, 1], [3, 1], [1, 3]]
+    tenants = tenants_of(3, 2, theta=theta, family=Family.COBB_DOUGLAS, department=[1, 1, 2])
+    epoch = Run().epoch(pool, tenants, solver=failing_on_departments)
+    assert epoch.status == "solved" and "no prices for the departments" in epoch.warnings[0]
+    assert_allclose(epoch.amounts, [[2.5, 1.75], [2.5, 1.75], [3, 4.5]], rtol=1e-6)
+
+
 @pytest.mark.parametrize("seed", [*range(10), 22, 50, 66, 112])
 def test_what_is_published_keeps_to_every_department_s_bounds(seed):
     rng, run, reports = np.random.default_rng(seed), Run(), None
@@ -139,12 +153,13 @@ def test_what_is_published_keeps_to_every_department_s_bounds(seed):
         if number == 11:
             pool = replace(pool, departments=organisation(rng)[0].departments)
         now = replace(pool, paused=number == 14, observe=number == 18)
-        options = {"solver": failing} if number == 16 else {}
+        options = {7: {"solver": failing_on_departments}, 16: {"solver": failing}}.get(number, {})
 
         epoch = run.epoch(now, changed(tenants, usage=usage), reports, **options)
 
         bounds, held = pool.departments, totals(pool, tenants, epoch.amounts)
-        assert epoch.status != "fallback" or options, epoch.warnings
+        assert epoch.status != "fallback" or number == 16, epoch.warnings
+        assert options or not any("solver" in warning for warning in epoch.warnings)
         for sums in (
             held,
             totals(pool, tenants, epoch.equilibrium if epoch.proposed is None else epoch.proposed),

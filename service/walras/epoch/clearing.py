@@ -1,6 +1,7 @@
 """The market's answer, or what stands in for it when a pool is paused or opening, or the solver fails."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from walras.epoch.credit import even_prices
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Status, Tenants
 from walras.learning.interface import Proposal
+from walras.market.departments.endowments import handed_down
 from walras.market.types import Certificate, Equilibrium, LocalPrices, Market, SolverError
 
 Solver = Callable[[Market], Equilibrium]
@@ -34,8 +36,21 @@ def outcome_of(pool: Pool, terms: Terms, proposal: Proposal, market: Market, sol
     try:
         answer = solver(market)
     except SolverError as error:
+        with suppress(SolverError):
+            if market.departments:
+                own = np.clip(terms.own_quota, market.minimum, market.endowment)
+                answer = solver(handed_down(market, market.departments, own))
+                warning = (
+                    "the solver found no prices for the departments, so each tenant trades within a fixed "
+                    f"part of their minimums and limits, and idle quota goes to all alike: {error}"
+                )
+                return replace(_solved(answer), warnings=(warning,))
         warning = f"the solver failed, so every tenant has its entitlement: {error}"
         return replace(_without_trade("fallback", terms), warnings=(warning,))
+    return _solved(answer)
+
+
+def _solved(answer: Equilibrium) -> Outcome:
     return Outcome(
         "solved", answer.allocation, answer.prices, answer.budgets, answer.certificate, local=answer.local
     )

@@ -78,6 +78,14 @@ def with_departments(market: Market, bounds: Bounds, quota: Floats, own: Floats 
     )
 
 
+def handed_down(market: Market, bounds: Bounds, own: Floats) -> Market:
+    """A market without departments: each tenant has a fixed part of their bounds, around its `own`."""
+    most = np.maximum(np.minimum(market.limit, market.endowment.sum(axis=0)), own)
+    minimum, limit = bounds.raised(market.minimum, own), bounds.fitted(most, own)
+    utilities = market.utilities.restricted_to(limit > 0)
+    return Market(utilities, market.endowment, minimum, limit, market.groups)
+
+
 def _moved_by_subsidy(market: Market, bounds: Bounds, groups: Groups) -> Mask:
     """Who takes more of a resource (n, m) if it is cheap enough: it is of use, and takes no other's room."""
     tree = bounds.tree
