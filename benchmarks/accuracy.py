@@ -42,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> bool:
         figure("largest share unsold at a positive price", max(each.unsold for each in found), at_most=1e-6),
         figure("largest share of a budget overspent", max(each.overspent for each in found), at_most=1e-6),
         figure("amounts out of bounds", sum(each.out_of_bounds for each in found), at_most=0),
-        figure("fallbacks in 1,000 markets", 1000 * (1 - len(found) / options.markets), at_most=1),
+        figure(
+            "fallbacks in 1,000 markets", 1000 * (options.markets - len(found)) / options.markets, at_most=1
+        ),
     ]
     return all(met)
 
