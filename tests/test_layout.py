@@ -1,4 +1,4 @@
-"""The layers of docs/architecture.md."""
+"""The rules of docs/architecture.md."""
 
 import ast
 from pathlib import Path
@@ -48,3 +48,14 @@ def test_imports_point_inwards(layer):
         and not f"{name}.".removeprefix("walras.").startswith(allowed)
     ]
     assert offences == []
+
+
+def test_no_kernel_may_reorder_its_sums():
+    """Or a replica that has compiled it and one that has loaded it would differ in the last digit."""
+    options = [
+        node.arg if isinstance(node, ast.keyword) else node.value
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.keyword | ast.Constant)
+    ]
+    assert "nogil" in options and "fastmath" not in options and "parallel" not in options

@@ -14,6 +14,7 @@ from walras.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Never `fastmath`: with it, a process that compiles a kernel rounds otherwise than one that loads it.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without reference counts, code compiles sooner and runs faster. The option is private to Numba, which is
 # why pyproject.toml bounds its version.

@@ -8,7 +8,7 @@ import numpy as np
 from walras.arrays import Floats, Ints, Mask
 from walras.learning.safe.model import walls
 from walras.learning.safe.model.answers import IS_DOWN, IS_WALLED, Answers, Questions, describe, value_bundles
-from walras.learning.safe.model.compiling import FAST, routine
+from walras.learning.safe.model.compiling import routine
 from walras.learning.safe.model.curve import Shape, decode
 from walras.learning.safe.model.forecast import IDLE, History, record_load
 from walras.learning.safe.model.general import fullness_at
@@ -62,7 +62,7 @@ class Observations(NamedTuple):
     has_crashes: Mask  # (k,)
 
 
-@kernel(**FAST)
+@kernel
 def update(
     first: int,
     last: int,
