@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import psycopg
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from tests.support.postgres import Postgres
 from tests.support.server import Server
@@ -21,7 +21,8 @@ from walras.store.database import Database
 from walras.store.filing import reports_learned_by
 from walras.store.pools import get_pool
 from walras.store.records import Records
-from walras.store.reports import read_pending
+from walras.store.reports import decoded
+from walras.store.schema import inbox
 
 ENGINES = {"sqlite": "SQLite", "postgresql": "PostgreSQL"}
 MIB = 2**20
@@ -77,7 +78,9 @@ class Deployment:
 
     def reports_waiting(self, pool: str) -> int:
         with self._snapshot() as connection:
-            return len(read_pending(connection, get_pool(connection, pool)).records)
+            row = get_pool(connection, pool)
+            blobs = connection.scalars(select(inbox.c.data).where(inbox.c.pool_id == row.id))
+            return sum(len(decoded(blob, row.resources)) for blob in blobs)
 
     def reports_learned(self, pool: str) -> list[int]:
         """Each tenant's lifetime count, in the order of their names."""
