@@ -45,7 +45,7 @@ def outcome_of(pool: Pool, terms: Terms, proposal: Proposal, market: Market, sol
                     f"part of their minimums and limits, and idle quota goes to all alike: {error}"
                 )
                 return replace(_solved(answer), warnings=(warning,))
-        warning = f"the solver failed, so every tenant has its entitlement: {error}"
+        warning = f"the solver failed, so every tenant has its quota: {error}"
         return replace(_without_trade("fallback", terms), warnings=(warning,))
     return _solved(answer)
 
