@@ -214,3 +214,17 @@ def test_trade_at_a_department_s_own_prices_moves_no_credit():
     assert abs(alone.amounts[0, 0] - 2) > 0.5
     assert_allclose(epoch.amounts, alone.amounts, rtol=1e-3)
     assert_allclose(epoch.balance, 0, atol=1e-3)
+
+
+def test_a_tenant_is_not_held_still_where_its_department_would_pass_its_limit():
+    """Tenants 0 and 2 learn, and their moves are slight and cancel. Only tenant 0 makes room for tenant 1."""
+    pool = pool_of(400, max_movement=1, departments=departments_of([-1, -1], 1, limit=[[220], [inf]]))
+    tenants, run = tenants_of(4, 1, theta=[[0], [1], [0], [1]], department=[0, 0, 1, 1]), Run()
+    assert tenants.learning.tolist() == [True, False, True, False]
+    for target in [[110, 110, 110, 70]] * 3 + [[109.8, 110.2, 110.2, 69.8]]:
+
+        def solver(market, target=target):
+            return replace(solve(market), allocation=np.c_[target].astype(float))
+
+        epoch = run.epoch(pool, tenants, solver=solver)
+    assert_allclose(epoch.amounts[:, 0], target)
