@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from walras.arrays import Floats, Ints, Mask, NamedArrays
-from walras.epoch.credit import even_prices
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, State, Tenants
 from walras.epoch.versions import STATE_VERSION
+from walras.market.entitlements import even_prices
 
 
 @dataclass(frozen=True)

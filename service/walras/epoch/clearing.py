@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from walras.arrays import Floats
-from walras.epoch.credit import even_prices
 from walras.epoch.terms import Terms
 from walras.epoch.types import Pool, Status, Tenants
 from walras.learning.interface import Proposal
 from walras.market.departments.endowments import handed_down
+from walras.market.entitlements import even_prices
 from walras.market.types import Certificate, Equilibrium, LocalPrices, Market, SolverError
 
 Solver = Callable[[Market], Equilibrium]

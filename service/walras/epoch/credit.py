@@ -12,6 +12,7 @@ import numpy as np
 
 from walras.arrays import Floats, balanced
 from walras.market.departments.tree import Tree
+from walras.market.entitlements import even_prices
 
 _SPACING = 0.2
 # The multiples of a bundle at which a tenant's aim is known. Marginal values lie between them, one at 1.
@@ -65,19 +66,12 @@ class Accounts:
 class Loans:
     spending: Floats  # (n,), in multiples of the entitlement's worth
     rate: float  # the credit that changes hands for a unit of worth: under 1 when more is offered than wanted
-    ceiling: Floats | float = (
-        1.0  # (n,), the rate at which a tenant's departments take up their own idle quota
-    )
+    # (n,), the rate at which a tenant's departments take up their own idle quota
+    ceiling: Floats | float = 1.0
 
     @property
     def rates(self) -> Floats | float:
         return np.minimum(self.rate, self.ceiling)
-
-
-def even_prices(capacity: Floats) -> Floats:
-    """Prices at which every resource is worth the same, and the pool 1."""
-    exists = capacity > 0
-    return exists / np.where(exists, capacity * exists.sum(), 1.0)
 
 
 def appetites(aims: Floats) -> Floats:

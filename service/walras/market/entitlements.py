@@ -8,6 +8,12 @@ from walras.arrays import Floats
 SUM_TOLERANCE = 1e-13
 
 
+def even_prices(capacity: Floats) -> Floats:
+    """Prices at which every resource is worth the same, and the pool 1."""
+    exists = capacity > 0
+    return exists / np.where(exists, capacity * exists.sum(), 1.0)
+
+
 def shortfall(capacity: Floats, endowment: Floats, minimum: Floats) -> Floats:
     """How much more has been promised than there is (m,), or 0."""
     excess = np.maximum(minimum, endowment).sum(axis=0) - capacity

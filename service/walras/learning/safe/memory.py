@@ -9,6 +9,7 @@ from walras.learning.safe.model.forecast import HISTORY
 from walras.learning.safe.model.running_figures import LEDGER, Ledger
 from walras.learning.safe.model.walls import COUNTS, KINDS
 from walras.learning.safe.tuning import Tuning
+from walras.market.entitlements import even_prices
 
 # Rows of `amounts`: the least that has worked, the most that has failed, the own quota in the last epoch,
 # what counts as 1 in the curve, and the bundle that the tenant would hold if it spent just its quota's worth.
@@ -94,6 +95,6 @@ def _natural_scale(situation: Situation) -> Floats:
     """About as much as the tenant may come to hold: positive wherever there is capacity."""
     capacity = situation.capacity
     exists = capacity > 0
-    size = situation.entitlement @ (exists / np.where(exists, capacity * exists.sum(), 1.0))
+    size = situation.entitlement @ even_prices(capacity)
     size = np.where(size > 0, size, 1 / situation.pool_size)
     return np.maximum(situation.entitlement, size[:, None] * capacity / 2) * exists

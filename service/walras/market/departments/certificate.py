@@ -43,7 +43,7 @@ def certify_locally(
 
 def _check_prices(bounds: Bounds, owned: Ownership, allocation: Floats, local: LocalPrices) -> None:
     """A department's prices differ from its parent's only at a bound, or when it has money to spare."""
-    sums, groups, above = bounds.tree.sums(allocation), bounds.groups, np.append(bounds.tree.parent, -1)
+    sums, groups, above = bounds.tree.sums(allocation), bounds.groups, bounds.tree.parent_or_pool
     outer = local.prices[above] * ~local.sated[:, None]
     base = outer + groups.spread(local.group_rent, 0.0)
     if not ((local.prices >= 0).all() and (local.group_rent >= 0).all()):

@@ -83,7 +83,7 @@ def economy_of(market: Market, bounds: Bounds, owned: Ownership) -> Economy:
         members=Members(buyers, ends, tradable, size[order]),
         order=order,
         measure=measure,
-        parent=np.append(tree.parent, -1),
+        parent=tree.parent_or_pool,
         levels=[kept for level in tree.levels if len(kept := level[total[level] > 0])],
         size=np.where(total > 0, total, 1.0),
         outside=np.maximum(owned.outside - least, 0.0) / measure,
@@ -97,7 +97,7 @@ def economy_of(market: Market, bounds: Bounds, owned: Ownership) -> Economy:
 
 def _can_bind(bounds: Bounds, wanted: Floats, limit: Floats, group_limit: Floats) -> tuple[Mask, Mask]:
     """The limits that say more than those above them, and then more than those under them."""
-    tree, groups, above = bounds.tree, bounds.groups, np.append(bounds.tree.parent, -1)
+    tree, groups, above = bounds.tree, bounds.groups, bounds.tree.parent_or_pool
     tightest, tightest_group = tree.inherited(limit, np.minimum), tree.inherited(group_limit, np.minimum)
     limit = np.where(
         limit < np.minimum(tightest[above], groups.spread(tightest_group, np.inf)), limit, np.inf

@@ -7,6 +7,7 @@ import numpy as np
 from walras.arrays import Floats, Mask
 from walras.market.departments.bounds import Bounds
 from walras.market.departments.tree import Tree
+from walras.market.entitlements import even_prices
 from walras.market.groups import Groups
 from walras.market.tolerances import MIN_SIZE
 from walras.market.types import Market
@@ -35,8 +36,7 @@ def ownership(endowment: Floats, quota: Floats, bounds: Bounds) -> Ownership:
 
 def sizes(endowment: Floats, capacity: Floats) -> Floats:
     """Each tenant's part (n,) of a dividend: its mean share of the resources."""
-    present = capacity > 0
-    size = np.maximum(endowment @ (present / np.where(present, capacity * present.sum(), 1.0)), MIN_SIZE)
+    size = np.maximum(endowment @ even_prices(capacity), MIN_SIZE)
     return size / size.sum()
 
 
@@ -89,7 +89,7 @@ def handed_down(market: Market, bounds: Bounds, own: Floats) -> Market:
 def _moved_by_subsidy(market: Market, bounds: Bounds, groups: Groups) -> Mask:
     """Who takes more of a resource (n, m) if it is cheap enough: it is of use, and takes no other's room."""
     tree = bounds.tree
-    floor_above = tree.inherited(bounds.minimum, np.maximum)[np.append(tree.parent, -1)] > 0
+    floor_above = tree.inherited(bounds.minimum, np.maximum)[tree.parent_or_pool] > 0
     group_limit = np.where(floor_above, bounds.groups.spread(bounds.groups.limit, np.inf), np.inf)
     group_limit = tree.inherited(group_limit, np.minimum)[tree.department]
     return (market.utilities.theta > 0) & np.isinf(

@@ -30,10 +30,8 @@ def solve_with_departments(market: Market, solve_flat: Callable[[Market], Equili
         check_bounds(bounds, flat.allocation)
         if flat.budgets.sum() <= 1 + MAX_OVERSPENDING:
             return flat
-    owned, open_market = (
-        ownership(market.endowment, quota, bounds),
-        replace(market, limit=open_limit(market, bounds)),
-    )
+    owned = ownership(market.endowment, quota, bounds)
+    open_market = replace(market, limit=open_limit(market, bounds))
     failure = SolverError("the search for the departments' prices did not converge")
     with np.errstate(all="ignore"):  # a step too far ends in a residual that is not finite, and is cut
         search = Search(economy_of(open_market, bounds, owned))
@@ -64,9 +62,8 @@ def _local_prices(economy: Economy, bounds: Bounds, minimum: Floats, point: Poin
     for level in economy.levels:
         above, idle = economy.parent[level], sated[level]
         exchange[level] = np.where(idle, 1.0, exchange[above] / weight[level])
-        prices[level] = (prices[above] * ~idle[:, None] + rent[level] * exchange[level, None]) / discount[
-            level
-        ]
+        undiscounted = prices[above] * ~idle[:, None] + rent[level] * exchange[level, None]
+        prices[level] = undiscounted / discount[level]
     budgets, department = np.empty(len(minimum)), bounds.tree.department
     budgets[economy.order] = point.purchases.budgets
     budgets = budgets * exchange[department] + (prices[department] * minimum).sum(axis=1)

@@ -16,6 +16,11 @@ class Tree:
     department: Ints  # (n,), each tenant's
 
     @cached_property
+    def parent_or_pool(self) -> Ints:
+        """`parent` (d + 1,), with a last row for the pool, which is its own."""
+        return np.append(self.parent, -1)
+
+    @cached_property
     def levels(self) -> list[Ints]:
         """The departments at each depth, from the top."""
         levels, level = [], np.flatnonzero(self.parent < 0)
